@@ -1,0 +1,31 @@
+"""Recover a low-rank matrix from data with gaps, noise and gross errors."""
+
+import importlib
+from types import ModuleType
+
+from . import solvers
+from ._build_info import __version__, build_info
+from ._fit import Fit
+from ._rpca import rpca
+from ._svd import svd
+from ._svt import svt
+from ._warnings import ConvergenceWarning
+
+__all__ = [
+    "ConvergenceWarning",
+    "Fit",
+    "__version__",
+    "build_info",
+    "rpca",
+    "solvers",
+    "svd",
+    "svt",
+    "vision",
+]
+
+
+def __getattr__(name: str) -> ModuleType:
+    # The applications import parts of SciPy that the solvers do without.
+    if name == "vision":
+        return importlib.import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

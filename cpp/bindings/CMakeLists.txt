@@ -1,0 +1,8 @@
+find_package(pybind11 CONFIG REQUIRED)
+file(GLOB _sources CONFIGURE_DEPENDS *.cpp)
+pybind11_add_module(_core NO_EXTRAS ${_sources})
+target_link_libraries(_core PRIVATE lrcore)
+target_compile_options(_core PRIVATE -O1)
+set_target_properties(_core PROPERTIES
+                      INSTALL_RPATH "$<IF:$<PLATFORM_ID:Darwin>,@loader_path,$ORIGIN>/lib")
+install(TARGETS _core LIBRARY DESTINATION .)

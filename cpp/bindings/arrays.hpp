@@ -1,0 +1,70 @@
+// NumPy arrays to the library's views, and its results back.
+#pragma once
+
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+
+#include <utility>
+
+#include "lrcore/lrcore.hpp"
+
+namespace lrcore::bindings {
+
+namespace py = pybind11;
+using namespace pybind11::literals;
+using ReleaseGil = py::call_guard<py::gil_scoped_release>;
+using DoubleArray = py::array_t<double, py::array::forcecast>;
+template <class T>
+using Contiguous = py::array_t<T, py::array::c_style | py::array::forcecast>;
+
+template <class T, int Flags>
+MatrixView<const T> view_of(const py::array_t<T, Flags>& array) {
+  if (array.ndim() != 2) throw py::value_error("expected a two-dimensional array");
+  // NumPy gives an axis of length one any stride it likes.
+  if ((array.flags() & py::array::c_style) != 0) {
+    return row_major(array.data(), array.shape(0), array.shape(1));
+  }
+  constexpr auto kSize = static_cast<Index>(sizeof(T));
+  return {array.data(), array.shape(0), array.shape(1), array.strides(0) / kSize,
+          array.strides(1) / kSize};
+}
+
+inline Matrix matrix_of(
+    const py::array_t<double, py::array::f_style | py::array::forcecast>& array) {
+  if (array.ndim() != 2) throw py::value_error("expected a two-dimensional array");
+  Matrix matrix(array.shape(0), array.shape(1));
+  std::copy_n(array.data(), array.size(), matrix.values.begin());
+  return matrix;
+}
+
+inline py::array to_numpy(const Matrix& matrix) {
+  return py::array_t<double, py::array::f_style>({matrix.rows, matrix.cols}, matrix.values.data());
+}
+
+template <class T>
+py::array to_numpy(const std::vector<T>& vector) {
+  return py::array_t<T>(static_cast<py::ssize_t>(vector.size()), vector.data());
+}
+
+template <class T>
+py::tuple to_numpy(const Margins<T>& margins) {
+  return py::make_tuple(to_numpy(margins.rows), to_numpy(margins.cols));
+}
+
+template <class T>
+std::vector<T> vector_of(const Contiguous<T>& array) {
+  return {array.data(), array.data() + array.size()};
+}
+
+/// Runs work() without the GIL, and returns its result.
+template <class Work>
+auto released(const Work& work) {
+  const py::gil_scoped_release release;
+  return work();
+}
+
+void bind_data(py::module_& module);
+void bind_spectral(py::module_& module);
+void bind_robust(py::module_& module);
+
+}  // namespace lrcore::bindings

@@ -1,0 +1,14 @@
+#include "arrays.hpp"
+
+PYBIND11_MODULE(_core, module) {
+  using namespace lrcore::bindings;
+  module.doc() = "lrcore's kernels. Private: the names here change between releases.";
+  module.def("build_info", [] {
+    const lrcore::BuildInfo info = lrcore::build_info();
+    return py::dict("version"_a = info.version, "cpu_level"_a = info.cpu_level,
+                    "threads"_a = info.threads, "eigen"_a = info.eigen);
+  });
+  bind_data(module);
+  bind_spectral(module);
+  bind_robust(module);
+}

@@ -1,0 +1,39 @@
+#pragma once
+
+#include <memory>
+
+#include "lrcore/linear_map.hpp"
+
+namespace lrcore {
+
+struct LanczosOptions {
+  Index rank = 1;
+  /// Vectors per product. A singular value is found at most this many times, however often it is
+  /// repeated; a block as wide as the rank is always enough.
+  Index block = 8;
+  std::uint64_t seed = 0;
+};
+
+/// The leading singular triplets, by block Golub-Kahan bidiagonalisation with full
+/// reorthogonalisation and thick restarts. The map must outlive this object.
+class LRCORE_API LanczosSvd {
+ public:
+  /// `start` holds guesses of right singular vectors, if there are any.
+  LanczosSvd(const LinearMap& a, const LanczosOptions& options, const Factors& start = {});
+  LanczosSvd(const LanczosSvd&) = delete;
+  LanczosSvd& operator=(const LanczosSvd&) = delete;
+  ~LanczosSvd();
+
+  /// Adds one block, or as many as make `rank` triplets. Returns the largest residual among them,
+  /// each relative to its singular value, with what rounding explains taken off.
+  double step();
+
+  [[nodiscard]] bool has_result() const;
+  [[nodiscard]] Factors result() const;
+
+ private:
+  struct Impl;
+  std::unique_ptr<Impl> impl_;
+};
+
+}  // namespace lrcore

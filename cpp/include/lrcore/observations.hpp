@@ -1,0 +1,77 @@
+#pragma once
+
+#include <memory>
+#include <vector>
+
+#include "lrcore/matrix.hpp"
+
+namespace lrcore {
+
+/// What one pass over the data found.
+struct Census {
+  Index observed = 0;
+  std::vector<Index> row_counts;
+  std::vector<Index> col_counts;
+  double largest = 0;  ///< Largest magnitude.
+  double largest_weight = 1;
+  double fingerprint = 0;  ///< A position-dependent sum; it changes when the data does.
+};
+
+/// Observed entries, in triplet form.
+struct Entries {
+  std::vector<Index> rows;
+  std::vector<Index> cols;
+  std::vector<double> values;
+  std::vector<double> weights;
+};
+
+/// A checked view of the data, which every kernel reads in place. The caller's memory must outlive
+/// it and the kernels made from it. Copies are cheap.
+///
+/// Weights are optional, positive where the data is observed, laid out as the values are, and
+/// multiply squared residuals. Constructors throw std::invalid_argument on infinite values.
+class LRCORE_API Observations {
+ public:
+  /// Dense data with contiguous rows or columns. NaN marks a gap.
+  Observations(MatrixView<const float> values, const float* weights = nullptr);
+  Observations(MatrixView<const double> values, const double* weights = nullptr);
+  /// Sparse data. An absent entry is a gap.
+  Observations(SparseView<float> values, const float* weights = nullptr);
+  Observations(SparseView<double> values, const double* weights = nullptr);
+
+  [[nodiscard]] Index rows() const;
+  [[nodiscard]] Index cols() const;
+  [[nodiscard]] const Census& census() const;
+
+  /// About `count` entries drawn at random, or all of them if there are not many more.
+  [[nodiscard]] Entries sample(Index count, std::uint64_t seed) const;
+
+  /// How many groups of rows and columns share no observation. Empty ones are not counted.
+  [[nodiscard]] Index linked_groups() const;
+
+  struct Impl;
+  [[nodiscard]] const Impl& impl() const { return *impl_; }
+
+ private:
+  std::shared_ptr<const Impl> impl_;
+};
+
+/// One number for each row, and one for each column.
+template <class T>
+struct Margins {
+  std::vector<T> rows;
+  std::vector<T> cols;
+};
+
+/// The lower quartile of up to 32 magnitudes that are not zero; zero if there are none.
+LRCORE_API Margins<double> typical_sizes(const Observations& data);
+
+/// Writes M - L where √weight·|M - L| > threshold, and zero elsewhere and in gaps. `out` has the
+/// data's precision; for dense data its order, without padding, and for sparse data its pattern.
+/// Returns how many there are.
+LRCORE_API Margins<Index> gross_errors(const Observations& data, const Factors& low_rank,
+                                       double threshold, float* out);
+LRCORE_API Margins<Index> gross_errors(const Observations& data, const Factors& low_rank,
+                                       double threshold, double* out);
+
+}  // namespace lrcore

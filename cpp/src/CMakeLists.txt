@@ -1,0 +1,32 @@
+include(CheckCXXCompilerFlag)
+file(GLOB _sources CONFIGURE_DEPENDS *.cpp)
+
+# One copy of liblrcore. All copies share a soname; the dynamic loader picks the best for the CPU.
+function(lrcore_add_library target directory)
+  add_library(${target} SHARED ${_sources})
+  target_include_directories(${target} PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/cpp/include>
+                                              $<INSTALL_INTERFACE:include>)
+  target_compile_features(${target} PUBLIC cxx_std_17)
+  target_link_libraries(${target} PRIVATE $<BUILD_INTERFACE:lrcore_eigen> OpenMP::OpenMP_CXX)
+  target_compile_definitions(${target} PRIVATE EIGEN_MPL2_ONLY EIGEN_DONT_PARALLELIZE
+                                               LRCORE_VERSION="${PROJECT_VERSION}")
+  # NaN marks a gap, so -ffast-math is out. These two let branches and square roots vectorise.
+  target_compile_options(${target} PRIVATE -fno-trapping-math -fno-math-errno -ffp-contract=fast
+                                           -Wno-ignored-attributes ${ARGN})
+  set_target_properties(${target} PROPERTIES OUTPUT_NAME lrcore
+                        LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/${directory})
+  if(CMAKE_SYSTEM_NAME STREQUAL Linux)
+    target_link_options(${target} PRIVATE
+                        LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/exports.map)
+  endif()
+endfunction()
+
+lrcore_add_library(lrcore lib)
+install(TARGETS lrcore LIBRARY DESTINATION lib)
+
+check_cxx_compiler_flag(-march=x86-64-v3 LRCORE_HAS_X86_64_V3)
+if(LRCORE_CPU_LEVELS AND LRCORE_HAS_X86_64_V3 AND CMAKE_SYSTEM_NAME STREQUAL Linux)
+  lrcore_add_library(lrcore_v3 lib/glibc-hwcaps/x86-64-v3 -march=x86-64-v3)
+  set_target_properties(lrcore_v3 PROPERTIES EXPORT_COMPILE_COMMANDS OFF)
+  install(TARGETS lrcore_v3 LIBRARY DESTINATION lib/glibc-hwcaps/x86-64-v3)
+endif()

@@ -1,0 +1,189 @@
+#include "lrcore/adm_sweep.hpp"
+
+#include "adm_pass.hpp"
+#include "basis.hpp"
+#include "maps.hpp"
+#include "products.hpp"
+
+namespace lrcore {
+using namespace detail;
+namespace {
+
+constexpr Index kSampleSize = 2048;
+// E P has single-precision errors, which undoing a nearer dependence than this would magnify.
+constexpr double kDependence = 1e-4;
+
+/// Z = left · rightᵀ + scale · E, in the caller's orientation.
+class Target final : public LinearMap {
+ public:
+  Target(std::unique_ptr<LinearMap> correction, double scale, Mat left, Mat right)
+      : LinearMap(correction->rows(), correction->cols()),
+        correction_(std::move(correction)),
+        scale_(scale),
+        left_(std::move(left)),
+        right_(std::move(right)) {}
+
+  void apply(bool transposed, const double* x, Index width, double* out) const override {
+    correction_->apply(transposed, x, width, out);
+    const Mat& near = transposed ? left_ : right_;
+    const Mat& far = transposed ? right_ : left_;
+    Eigen::Map<Mat> result(out, far.rows(), width);
+    result *= scale_;
+    add_product(far, inner(near, Eigen::Map<const Mat>(x, near.rows(), width)), result);
+  }
+
+ private:
+  std::unique_ptr<LinearMap> correction_;
+  double scale_;
+  Mat left_;
+  Mat right_;
+};
+
+/// Turns squared row norms of a change into mean squares over the observed share.
+Vec movement_scales(const std::vector<Index>& counts, Index size) {
+  Vec scales(counts.size());
+  for (Index i = 0; i < scales.size(); ++i) {
+    const auto count = static_cast<double>(counts[i]);
+    scales[i] = count > 0 ? static_cast<double>(size) / (count * count) : 0;
+  }
+  return scales;
+}
+
+Movement movement_of(const Mat& change, const Vec& scales) {
+  Vec squares = Vec::Zero(change.rows());
+  for (Index j = 0; j < change.cols(); ++j) squares += change.col(j).cwiseAbs2();
+  squares.array() *= scales.array();
+  return {std::sqrt(squares.mean()), std::sqrt(squares.maxCoeff())};
+}
+
+}  // namespace
+
+// All factors are those of the length × count matrix. L = basis.leftCols(r) · rightᵀ; the basis's
+// further columns track the directions that would enter next.
+struct AdmSweep::Impl {
+  Observations data;
+  AdmPass pass;
+  Rng rng;
+  Entries sample;
+  Vec left_scales;
+  Vec right_scales;
+  Mat basis;
+  Mat right;
+  Svd candidate;
+  Svd current;
+  std::unique_ptr<Target> target;
+
+  Impl(Observations observations, std::uint64_t seed)
+      : data(std::move(observations)),
+        pass(data.impl()),
+        rng(seed),
+        sample(data.sample(kSampleSize, seed)),
+        left_scales(movement_scales(data.census().row_counts, data.cols())),
+        right_scales(movement_scales(data.census().col_counts, data.rows())),
+        basis(data.impl().length(), 0),
+        right(data.impl().count(), 0),
+        current{Mat(), Vec(), right} {
+    if (!data.impl().lines_are_rows) return;
+    left_scales.swap(right_scales);
+    sample.rows.swap(sample.cols);
+  }
+
+  [[nodiscard]] auto left() const { return basis.leftCols(right.cols()); }
+
+  /// The change is measured within the new triplets' spans, which miss only its second order.
+  Movement move_to(Svd next, Index rank) {
+    next.s.tail(next.rank() - rank).setZero();
+    Mat by_row = next.U * next.s.asDiagonal();
+    Mat by_col = next.V * next.s.asDiagonal();
+    Mat next_right = by_col.leftCols(rank);
+    add_product(left(), -inner(right, next.V), by_row);
+    add_product(right, -inner(left(), next.U), by_col);
+    const Movement rows = movement_of(by_row, left_scales);
+    const Movement cols = movement_of(by_col, right_scales);
+    basis = std::move(next.U);
+    right = std::move(next_right);
+    current = {Mat(), next.s.head(rank), std::move(next.V)};
+    candidate = {};
+    target.reset();
+    return {std::max(rows.overall, cols.overall), std::max(rows.worst, cols.worst)};
+  }
+};
+
+AdmSweep::AdmSweep(const Observations& data, std::uint64_t seed)
+    : impl_(std::make_unique<Impl>(data, seed)) {}
+AdmSweep::~AdmSweep() = default;
+
+SweepReport AdmSweep::project(const SweepOptions& options, Index width) {
+  Impl& self = *impl_;
+  require(std::max<Index>(self.right.cols(), 1) <= width &&
+              width <= std::min(self.data.rows(), self.data.cols()),
+          "the width must be between the current rank and min(rows, cols)");
+  if (width != self.basis.cols()) {
+    self.basis = extended(self.basis, Mat(self.basis.rows(), 0), width, self.rng);
+  }
+  PowerStep step;
+  const SweepReport report = self.pass.fused(options, self.basis, self.right, step);
+  // With V = P C an orthonormal basis of P = ZᵀU, Z V = L V + (E P) C.
+  const Orthonormal v = orthonormalise(step.back, kDependence);
+  Mat image = product(step.forth, v.transform);
+  add_product(self.left(), inner(self.right, v.basis), image);
+  self.candidate = tall_svd(image);
+  self.candidate.V = product(v.basis, self.candidate.V);
+  return report;
+}
+
+std::vector<double> AdmSweep::singular_values() const {
+  return {impl_->candidate.s.begin(), impl_->candidate.s.end()};
+}
+
+Movement AdmSweep::accept(Index rank) {
+  require(impl_->candidate.U.rows() > 0, "accept() must follow project()");
+  require(0 <= rank && rank <= impl_->candidate.rank(), "the rank exceeds the triplets found");
+  return impl_->move_to(std::move(impl_->candidate), rank);
+}
+
+SweepReport AdmSweep::form_target(const SweepOptions& options) {
+  Impl& self = *impl_;
+  const SweepReport report = self.pass.stored(options, self.left(), self.right);
+  const bool flipped = self.data.impl().lines_are_rows;
+  Mat left = self.left();
+  Mat right = self.right;
+  if (flipped) left.swap(right);
+  self.target = std::make_unique<Target>(map_of(self.pass.correction(), flipped), options.threshold,
+                                         std::move(left), std::move(right));
+  return report;
+}
+
+const LinearMap& AdmSweep::target() const {
+  require(impl_->target != nullptr, "target() must follow form_target()");
+  return *impl_->target;
+}
+
+Movement AdmSweep::set_estimate(const Factors& low_rank) {
+  const Observations& data = impl_->data;
+  return impl_->move_to(data.impl().oriented(imported(low_rank, data.rows(), data.cols())),
+                        low_rank.rank());
+}
+
+Factors AdmSweep::estimate() const {
+  const Impl& self = *impl_;
+  return exported(self.data.impl().oriented(
+      {self.left(), self.current.s, self.current.V.leftCols(self.right.cols())}));
+}
+
+std::vector<double> AdmSweep::residual_sample() const {
+  const Impl& self = *impl_;
+  std::vector<double> residuals = self.sample.values;
+  for (Index k = 0; k < self.right.cols(); ++k) {
+    for (std::size_t i = 0; i < residuals.size(); ++i) {
+      residuals[i] -= self.basis(self.sample.rows[i], k) * self.right(self.sample.cols[i], k);
+    }
+  }
+  const double scale = 1 / self.data.census().largest_weight;
+  for (std::size_t i = 0; i < residuals.size(); ++i) {
+    residuals[i] = std::abs(residuals[i]) * std::sqrt(self.sample.weights[i] * scale);
+  }
+  return residuals;
+}
+
+}  // namespace lrcore

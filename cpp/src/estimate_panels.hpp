@@ -1,0 +1,84 @@
+// L = left · rightᵀ at the data's stored entries, a cache-sized piece at a time.
+#pragma once
+
+#include "lines.hpp"
+#include "products.hpp"
+
+namespace lrcore::detail {
+
+/// A run of stored entries in one line.
+struct Piece {
+  Index line;
+  Index first;  ///< Where it starts within the line's stored entries.
+  Index size;
+  Index source;  ///< Its offset in the data's values and weights.
+  Index packed;  ///< Its offset in an array of the stored entries with no padding.
+};
+
+template <class Lines>
+class EstimatePanels;
+
+template <class T>
+class EstimatePanels<DenseLines<T>> {
+ public:
+  EstimatePanels(const DenseLines<T>& lines, const In& left, const In& right)
+      : lines_(lines), left_(left.cast<T>()), right_(right.transpose().cast<T>()) {}
+
+  /// Calls visit(piece, values of L) until the lines in `range` are covered.
+  template <class Visit>
+  void for_each(Range range, const Visit& visit) const {
+    constexpr Index kWidth = 4;
+    constexpr Index kHeight =
+        4032 / sizeof(T);  // Whole tiles, and off the cache's critical stride.
+    alignas(64) T estimate[kHeight * kWidth];
+    for (Index line = range.begin; line < range.end; line += kWidth) {
+      const Index width = std::min(kWidth, range.end - line);
+      for (Index row = 0; row < lines_.length; row += kHeight) {
+        const Index size = std::min(kHeight, lines_.length - row);
+        const MatrixView<const T> right{right_.data() + line * right_.rows(), right_.rows(), width,
+                                        1, right_.rows()};
+        multiply_tiles<T>(size, block_of(left_).at(row, 0), right, {estimate, kHeight},
+                          Update::kAssign);
+        for (Index j = line; j < line + width; ++j) {
+          visit(Piece{j, row, size, j * lines_.stride + row, j * lines_.length + row},
+                estimate + (j - line) * kHeight);
+        }
+      }
+    }
+  }
+
+ private:
+  DenseLines<T> lines_;
+  MatrixOf<T> left_;
+  MatrixOf<T> right_;
+};
+
+template <class T>
+class EstimatePanels<SparseLines<T>> {
+ public:
+  EstimatePanels(const SparseLines<T>& lines, const In& left, const In& right)
+      : lines_(lines), left_(left.transpose()), right_(right.transpose()) {}
+
+  template <class Visit>
+  void for_each(Range range, const Visit& visit) const {
+    constexpr Index kSize = 512;
+    T estimate[kSize];
+    for (Index line = range.begin; line < range.end; ++line) {
+      const Index begin = lines_.offsets[line];
+      for (Index at = begin; at < lines_.offsets[line + 1]; at += kSize) {
+        const Index size = std::min(kSize, lines_.offsets[line + 1] - at);
+        for (Index i = 0; i < size; ++i) {
+          estimate[i] = static_cast<T>(left_.col(lines_.positions[at + i]).dot(right_.col(line)));
+        }
+        visit(Piece{line, at - begin, size, at, at}, estimate);
+      }
+    }
+  }
+
+ private:
+  SparseLines<T> lines_;
+  Mat left_;
+  Mat right_;
+};
+
+}  // namespace lrcore::detail

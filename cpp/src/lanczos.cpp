@@ -1,0 +1,108 @@
+#include "lrcore/lanczos.hpp"
+
+#include "basis.hpp"
+#include "products.hpp"
+
+namespace lrcore {
+using namespace detail;
+
+// Works on A or Aᵀ, whichever is tall, so that V fills its space first and the result is then
+// exact. With `size` columns done, A V = U B and Aᵀ U = V Bᵀ + next · coupling · [0 I].
+struct LanczosSvd::Impl {
+  const LinearMap& a;
+  bool flipped;
+  Index rank;
+  Index block;
+  Rng rng;
+  Mat u;
+  Mat v;
+  Mat b;
+  Mat next;
+  Mat coupling;
+  Svd ritz;
+  Index size = 0;
+
+  Impl(const LinearMap& map, const LanczosOptions& options, const Factors& start)
+      : a(map),
+        flipped(map.rows() < map.cols()),
+        rank(options.rank),
+        block(std::min({options.block, map.rows(), map.cols()})),
+        rng(options.seed) {
+    const Index side = std::min(a.rows(), a.cols());
+    require(1 <= rank && rank <= side, "the rank must be between 1 and min(rows, cols)");
+    require(block >= 1, "the block must hold one vector or more");
+    const Index capacity = std::min(side, rank + std::max(rank + 3 * block, 80 + 2 * block));
+    u.resize(std::max(a.rows(), a.cols()), capacity);
+    v.resize(side, capacity);
+    b.setZero(capacity, capacity);
+    const Svd guess = imported(start, a.rows(), a.cols());
+    Mat first = random_matrix(side, block, rng);
+    if (guess.rank() > 0) {
+      // A trace of the random start stays, in case the guess is an invariant subspace.
+      first = 1e-4 * first.colwise().normalized() +
+              product(flipped ? guess.U : guess.V, random_matrix(guess.rank(), block, rng));
+    }
+    next = extension(v.leftCols(0), first, block, rng);
+  }
+
+  void restart() {
+    const Index kept = std::min(rank + (size - rank) / 3, v.cols() - next.cols());
+    u.leftCols(kept) = product(u.leftCols(size), ritz.U.leftCols(kept));
+    v.leftCols(kept) = product(v.leftCols(size), ritz.V.leftCols(kept));
+    b.setZero();
+    b.diagonal().head(kept) = ritz.s.head(kept);
+    size = kept;
+  }
+
+  void add_block() {
+    const Index width = next.cols();
+    const Mat image = applied(a, next, flipped);
+    const Mat left = extension(u.leftCols(size), image, width, rng);
+    u.middleCols(size, width) = left;
+    v.middleCols(size, width) = next;
+    b.block(0, size, size + width, width) = inner(u.leftCols(size + width), image);
+    size += width;
+    const Mat back = applied(a, left, !flipped);
+    next = extension(v.leftCols(size), back, std::min(block, v.rows() - size), rng);
+    coupling = inner(next, back);
+  }
+
+  [[nodiscard]] double residual() const {
+    if (next.cols() == 0) return 0;
+    const Mat residuals = product(coupling, ritz.U.bottomLeftCorner(coupling.cols(), rank));
+    double worst = 0;
+    for (Index i = 0; i < rank; ++i) {
+      const double excess = residuals.col(i).norm() - 1e-14 * ritz.s[0];
+      if (excess > 0) worst = std::max(worst, excess / std::max(ritz.s[i], excess));
+    }
+    return worst;
+  }
+};
+
+LanczosSvd::LanczosSvd(const LinearMap& a, const LanczosOptions& options, const Factors& start)
+    : impl_(std::make_unique<Impl>(a, options, start)) {}
+LanczosSvd::~LanczosSvd() = default;
+
+double LanczosSvd::step() {
+  Impl& self = *impl_;
+  if (self.next.cols() == 0) return 0;
+  if (self.size + self.next.cols() > self.v.cols()) self.restart();
+  self.add_block();
+  while (self.size < self.rank) self.add_block();
+  self.ritz = direct_svd(self.b.topLeftCorner(self.size, self.size));
+  return self.residual();
+}
+
+bool LanczosSvd::has_result() const { return impl_->size > 0; }
+
+Factors LanczosSvd::result() const {
+  const Impl& self = *impl_;
+  require(has_result(), "there is no result before the first step");
+  Svd svd = self.ritz.leading(self.rank);
+  svd.U = product(self.u.leftCols(self.size), svd.U);
+  svd.V = product(self.v.leftCols(self.size), svd.V);
+  if (self.flipped) svd.U.swap(svd.V);
+  return exported(svd);
+}
+
+}  // namespace lrcore

@@ -1,0 +1,46 @@
+// Eigen's packets: one SIMD register of the CPU level being built.
+#pragma once
+
+#include <Eigen/Core>
+
+#include "lrcore/matrix.hpp"
+
+namespace lrcore::detail {
+
+template <class T>
+using Packet = typename Eigen::internal::packet_traits<T>::type;
+template <class T>
+inline constexpr Index kLanes = Eigen::internal::packet_traits<T>::size;
+
+using Eigen::internal::pabs;
+using Eigen::internal::padd;
+using Eigen::internal::pmadd;
+using Eigen::internal::pmax;
+using Eigen::internal::pmul;
+using Eigen::internal::predux;
+using Eigen::internal::predux_max;
+using Eigen::internal::psub;
+
+/// P is a packet of T, or T itself.
+template <class P, class T>
+EIGEN_ALWAYS_INLINE P load(const T* from) {
+  return Eigen::internal::ploadu<P>(from);
+}
+
+template <class P, class T>
+EIGEN_ALWAYS_INLINE P broadcast(T value) {
+  return Eigen::internal::pset1<P>(value);
+}
+
+template <class P, class T>
+EIGEN_ALWAYS_INLINE void store(T* to, const P& value) {
+  Eigen::internal::pstoreu(to, value);
+}
+
+/// The next multiple of the packet size.
+template <class T>
+Index padded_size(Index size) {
+  return (size + kLanes<T> - 1) / kLanes<T> * kLanes<T>;
+}
+
+}  // namespace lrcore::detail

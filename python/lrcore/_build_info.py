@@ -1,0 +1,18 @@
+"""What was built, and which copy of the library is running."""
+
+from . import _core
+
+
+def build_info() -> dict[str, str | int]:
+    """Describe the compiled library in use.
+
+    Returns
+    -------
+    dict
+        ``version``; ``cpu_level``, which is ``"x86-64-v3"`` (AVX2 and FMA) or ``"baseline"``;
+        ``threads``, the number that a large job would use now; and ``eigen``, Eigen's version.
+    """
+    return _core.build_info()
+
+
+__version__ = str(build_info()["version"])

@@ -1,0 +1,136 @@
+"""The iteration driver: shared options, stopping, history, callback and progress."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, Self, TypedDict
+
+import numpy as np
+
+from . import _checks, _core
+from ._fit import Fit, leading, signed_svd
+from ._types import MatrixLike
+from ._warnings import ConvergenceWarning, warn
+
+_DEFAULT_TOL = {np.dtype(np.float32): 2e-6, np.dtype(np.float64): 1e-8}
+
+
+class Options(TypedDict, total=False):
+    """The keywords that every solver takes."""
+
+    tol: float | None
+    max_iter: int | None
+    rng: int | np.random.Generator
+    init: Fit | None
+    callback: Callable[[dict[str, float]], object] | None
+    progress: bool
+
+
+class Control:
+    """Drives the loops of one call, which share its iteration budget.
+
+    A loop reads ``for _ in control: ...; if control.report(residual, rank): break``. It also ends
+    when the budget is spent or the callback says so, and `finish` then reports that. Every
+    iteration returns to Python, which is where Ctrl-C takes effect.
+    """
+
+    def __init__(
+        self,
+        options: Options,
+        shape: tuple[int, int],
+        dtype: np.dtype[np.floating],
+        max_iter: int = 1000,
+    ) -> None:
+        if unknown := sorted(set(options) - set(Options.__annotations__)):
+            raise TypeError(
+                f"unexpected keyword argument {unknown[0]!r}; the shared keywords are "
+                f"{', '.join(Options.__annotations__)}, and a solver's own go to lrcore.solvers"
+            )
+        tol, limit = options.get("tol"), options.get("max_iter")
+        self.tol_is_default = tol is None
+        self.tol = _DEFAULT_TOL[dtype] if tol is None else _checks.number("tol", tol)
+        self.max_iter = max_iter if limit is None else _checks.integer("max_iter", limit, 1)
+        self.rng = _generator(options.get("rng", 0))
+        self._init = _checked_init(options.get("init"), shape)
+        self.history: list[dict[str, float]] = []
+        self.stop_reason: str | None = None
+        self._dtype = dtype
+        self._callback = options.get("callback")
+        if self._callback is not None and not callable(self._callback):
+            raise TypeError(f"callback must be callable or None, got {self._callback!r}")
+        self._wants_bar = _checks.flag("progress", options.get("progress", False))
+        self._bar: Any = None
+
+    def __enter__(self) -> Self:
+        if self._wants_bar:
+            from tqdm.auto import tqdm
+
+            self._bar = tqdm(desc="lrcore", unit=" iterations")
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
+    def __iter__(self) -> Iterator[int]:
+        count = 0
+        while self.stop_reason is None:
+            if len(self.history) >= self.max_iter:
+                self.stop_reason = "max_iter"
+                return
+            yield count
+            count += 1
+
+    def seed(self) -> int:
+        """A seed for a kernel."""
+        return int(self.rng.integers(2**63))
+
+    def start(self, rank: int | None = None) -> _core.Factors | None:
+        """At most `rank` components of `init`, if there is one that is not zero."""
+        if self._init is None or not self._init.s.any():
+            return None
+        return leading(self._init._factors(), rank)
+
+    def report(self, residual: float, rank: int, **more: float) -> bool:
+        """Record an iteration, and return whether its relative `residual` meets the tolerance."""
+        record = {"iteration": len(self.history) + 1, "residual": residual, "rank": rank, **more}
+        self.history.append(record)
+        if self._bar is not None:
+            self._bar.set_postfix(residual=f"{residual:.1e}", rank=rank, refresh=False)
+            self._bar.update()
+        if self._callback is not None:
+            answer = self._callback(dict(record))
+            if answer is True or answer is np.True_:
+                self.stop_reason = "callback"
+        return residual <= self.tol
+
+    def finish(self, method: str, factors: _core.Factors, outliers: MatrixLike = None) -> Fit:
+        """Make the Fit, and warn if the iterations ran out."""
+        if self.stop_reason == "max_iter":
+            warn(
+                f"{method} did not converge in max_iter={self.max_iter} iterations: its residual "
+                f"is {self.history[-1]['residual']:.1e}, and tol is {self.tol:.1e}",
+                ConvergenceWarning,
+            )
+        u, s, vt = signed_svd(factors, self._dtype)
+        return Fit(
+            U=u,
+            s=s,
+            Vt=vt,
+            method=method,
+            stop_reason=self.stop_reason or "converged",
+            history=self.history,
+            _outliers=outliers,
+        )
+
+
+def _generator(rng: object) -> np.random.Generator:
+    if isinstance(rng, np.random.Generator):
+        return rng
+    return np.random.default_rng(_checks.integer("rng, unless a NumPy Generator,", rng, 0))
+
+
+def _checked_init(init: object, shape: tuple[int, int]) -> Fit | None:
+    if init is not None and not isinstance(init, Fit):
+        raise TypeError(f"init must be a Fit or None, got {type(init).__name__}")
+    if init is not None and init._shape != shape:
+        raise ValueError(f"init is a fit of shape {init._shape}, and the data has shape {shape}")
+    return init

@@ -1,0 +1,131 @@
+"""What every solver returns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _core
+from ._memory import require_memory
+from ._types import Array, MatrixLike
+
+_PREDICT_CHUNK = 1 << 14
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Fit:
+    """A low-rank matrix in factors, and how it was found. Solvers make it; users only read it.
+
+    Attributes
+    ----------
+    U, s, Vt : ndarray of shapes (m, rank), (rank,) and (rank, n)
+        The thin SVD. The entry of largest magnitude in each column of `U` is positive.
+    method : str
+        The solver that gave the answer.
+    stop_reason : {"converged", "max_iter", "callback"}
+    history : list of dict
+        One record for each iteration, with ``iteration``, ``residual`` (the relative measure
+        that `tol` bounds) and ``rank``, and whatever else the solver reports.
+    """
+
+    U: Array
+    s: Array
+    Vt: Array
+    method: str
+    stop_reason: str
+    history: list[dict[str, float]]
+    _outliers: MatrixLike | Callable[[], MatrixLike] = field(default=None)
+
+    @property
+    def rank(self) -> int:
+        """The number of columns of `U`."""
+        return len(self.s)
+
+    @property
+    def converged(self) -> bool:
+        """Whether the solver met its tolerance."""
+        return self.stop_reason == "converged"
+
+    @property
+    def n_iter(self) -> int:
+        """The number of iterations."""
+        return len(self.history)
+
+    @cached_property
+    def low_rank(self) -> Array:
+        """The dense (m, n) matrix, built on first use."""
+        m, n = self._shape
+        require_memory(
+            m * n * self.U.itemsize, f"the dense {m}×{n} matrix", "use predict(), or U, s and Vt"
+        )
+        return np.asarray((self.U * self.s) @ self.Vt)
+
+    @cached_property
+    def outliers(self) -> MatrixLike:
+        """The (m, n) gross errors, sparse for sparse data; None if the model has none."""
+        return self._outliers() if callable(self._outliers) else self._outliers
+
+    def predict(self, rows: ArrayLike, cols: ArrayLike) -> Array:
+        """Return ``low_rank[rows, cols]`` for integer indices that broadcast, from the factors."""
+        indices = [
+            _indices(name, given, size)
+            for name, given, size in zip(("rows", "cols"), (rows, cols), self._shape, strict=True)
+        ]
+        i, j = np.broadcast_arrays(*indices)
+        result = np.empty(i.size, self.U.dtype)
+        for start in range(0, i.size, _PREDICT_CHUNK):
+            part = slice(start, start + _PREDICT_CHUNK)
+            left, right = self.U[i.flat[part]] * self.s, self.Vt.T[j.flat[part]]
+            result[part] = np.einsum("ik,ik->i", left, right)
+        return result.reshape(i.shape)[()]
+
+    def __repr__(self) -> str:
+        m, n = self._shape
+        state = "converged" if self.converged else f"stopped by {self.stop_reason}"
+        summary = f"{self.method}: {state} after {self.n_iter} iterations"
+        return f"<Fit {m}×{n} of rank {self.rank}, {summary}>"
+
+    @property
+    def _shape(self) -> tuple[int, int]:
+        return self.U.shape[0], self.Vt.shape[1]
+
+    def _factors(self) -> _core.Factors:
+        """The kernels' form, orthonormal to double precision whatever the dtype."""
+        return _core.factored_svd(self.U * self.s.astype(np.float64), self.Vt.T)
+
+
+def no_factors(shape: tuple[int, int]) -> _core.Factors:
+    """The zero matrix."""
+    return _core.Factors(np.empty((shape[0], 0)), np.empty(0), np.empty((shape[1], 0)))
+
+
+def leading(factors: _core.Factors, rank: int | None) -> _core.Factors:
+    """At most `rank` components; all of them if it is None."""
+    return _core.Factors(factors.U[:, :rank], factors.s[:rank], factors.V[:, :rank])
+
+
+def signed_svd(factors: _core.Factors, dtype: np.dtype[np.floating]) -> tuple[Array, Array, Array]:
+    """U, s and Vt in the data's precision, with their signs fixed."""
+    u, v = factors.U, factors.V
+    signs = np.where(u.max(axis=0) >= -u.min(axis=0), 1.0, -1.0)
+    if factors.rank and factors.s[0] > np.finfo(dtype).max:
+        raise ValueError(f"the largest singular value overflows {dtype}; rescale the data")
+    return (
+        (u * signs).astype(dtype, order="C"),
+        factors.s.astype(dtype),
+        (v * signs).T.astype(dtype),
+    )
+
+
+def _indices(name: str, given: ArrayLike, size: int) -> Array:
+    indices = np.asarray(given)
+    if indices.size == 0:
+        return indices.astype(np.intp)
+    if indices.dtype.kind not in "iu":
+        raise TypeError(f"{name} must hold integers, got dtype {indices.dtype}")
+    for extreme in (int(indices.min()), int(indices.max())):
+        if not -size <= extreme < size:
+            raise ValueError(f"{name} holds {extreme}, which is outside the matrix's {size} {name}")
+    return indices

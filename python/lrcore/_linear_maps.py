@@ -1,0 +1,60 @@
+"""Dense matrices, sparse matrices and SciPy LinearOperators as the kernels' linear maps."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from . import _core
+from ._arrays import as_matrix, check_shape, is_sparse, working_dtype
+from ._observations import Observations, check_magnitude
+from ._sparse import compress
+from ._types import Array, MatrixLike
+
+
+@dataclass(frozen=True)
+class Operand:
+    """A fully known matrix."""
+
+    map: _core.LinearMap
+    dtype: np.dtype[np.floating]
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.map.shape
+
+
+def operand(name: str, matrix: MatrixLike) -> Operand:
+    """Check a matrix that may have no gaps. Absent sparse entries are zeros."""
+    if hasattr(matrix, "matvec"):
+        return _from_operator(name, matrix)
+    if is_sparse(matrix):
+        pattern, values = compress(name, matrix)
+        observed = Observations(values, None, pattern)
+    else:
+        observed = Observations(as_matrix(name, matrix))
+    gaps = f"{name} has NaN or masked entries; use lrcore.rpca or lrcore.complete for gaps"
+    if observed.pattern and np.isnan(observed.values).any():
+        raise ValueError(gaps)
+    if observed.checked(name).count < observed.values.size:
+        raise ValueError(gaps)
+    check_magnitude(name, observed.kernel.largest, observed.dtype)
+    return Operand(_core.as_linear_map(observed.kernel), observed.dtype)
+
+
+def _from_operator(name: str, operator: MatrixLike) -> Operand:
+    from scipy.sparse.linalg import aslinearoperator
+
+    wrapped = aslinearoperator(operator)
+    shape = check_shape(name, wrapped.shape)
+    dtype = working_dtype(name, wrapped.dtype)
+    try:
+        wrapped.rmatvec(np.zeros(shape[0], dtype))
+    except NotImplementedError:
+        raise TypeError(f"{name} is a LinearOperator with no rmatvec, which is needed") from None
+
+    def apply(x: Array, transposed: bool) -> Array:
+        product = np.asarray((wrapped.rmatmat if transposed else wrapped.matmat)(x.astype(dtype)))
+        working_dtype(f"a product with {name}", product.dtype)
+        return product
+
+    return Operand(_core.callback_map(*shape, apply), dtype)

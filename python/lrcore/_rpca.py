@@ -1,0 +1,82 @@
+"""Robust PCA: the front door."""
+
+from typing import Unpack
+
+from . import _checks
+from ._control import Control, Options
+from ._fit import Fit, leading
+from ._observations import observe
+from ._types import MatrixLike
+from ._warnings import warn
+from .solvers._frnys import nystrom
+from .solvers._noise import significant_rank
+from .solvers._pcp import pursue
+from .solvers._staged import staged_split
+
+_METHODS = ("auto", "fradm", "frnys", "pcp", "psvt")
+
+
+def rpca(
+    X: MatrixLike,
+    rank: int | None = None,
+    *,
+    mask: MatrixLike = None,
+    weights: MatrixLike = None,
+    method: str = "auto",
+    **options: Unpack[Options],
+) -> Fit:
+    """Separate a low-rank matrix from gross errors, noise and gaps.
+
+    Parameters
+    ----------
+    X : array-like or sparse matrix of shape (m, n)
+        NaN, masked entries and entries absent from a sparse matrix are gaps. float32 stays so.
+    rank : int, optional
+        Found if not given. If exact data has a lower rank, the last values of `s` are zero.
+    mask : array-like of bool, optional
+        True where observed. Broadcasts to X.
+    weights : array-like, optional
+        Multiply the squared residuals; zero is a gap. Broadcast to X.
+    method : {"auto", "fradm", "frnys", "pcp", "psvt"}
+        The solver. Each is followed by least squares on the inliers if the data is noisy.
+    tol : float, optional
+        Stop when an iteration changes L by this share or less: 1e-8, or 2e-6 in float32.
+    max_iter : int, optional
+        Running out gives ``converged=False`` and a `ConvergenceWarning`.
+    rng : int or numpy.random.Generator, default 0
+    init : Fit, optional
+        A fit to start from.
+    callback : callable, optional
+        Called with each record of `history` as it is made. Returning True stops the fit.
+    progress : bool, default False
+        Show a progress bar.
+
+    Returns
+    -------
+    Fit
+        `outliers` is X − `low_rank` at the gross errors, and zero elsewhere.
+
+    Examples
+    --------
+    >>> import lrcore, numpy as np
+    >>> X = np.ones((5, 10))
+    >>> X[2, 3] = 2
+    >>> fit = lrcore.rpca(X)
+    >>> fit.rank, np.argwhere(fit.outliers).tolist()
+    (1, [[2, 3]])
+    """
+    _checks.choice("method", method, _METHODS)
+    observed = observe(X, mask, weights)
+    if rank is not None or method in ("frnys", "psvt"):
+        rank = _checks.rank(rank, observed.shape)
+    if method == "frnys":
+        return nystrom(observed, rank, options)
+    with Control(options, observed.shape, observed.dtype) as control:
+        start = control.start(rank)
+        if method in ("pcp", "psvt"):
+            start = pursue(observed, rank if rank and method == "psvt" else 0, control)
+            start = leading(start, rank or significant_rank(observed, start))
+        split = staged_split(observed, rank, control, start)
+        if split.low_rank.rank == 0 and split.noisy:
+            warn("no low-rank part stands out from the noise in X; pass a rank to fit one anyway")
+        return split.fit("fradm" if method == "auto" else method, observed, control, rank)

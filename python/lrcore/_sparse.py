@@ -1,0 +1,67 @@
+"""Turns SciPy's sparse formats into sorted compressed rows, keeping stored zeros."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from . import _core
+from ._arrays import check_shape, working_dtype
+from ._memory import require_memory
+from ._types import Array, MatrixLike
+
+
+@dataclass(frozen=True)
+class Pattern:
+    """Where the entries of a sparse matrix are, row by row, with increasing columns."""
+
+    shape: tuple[int, int]
+    columns: Array
+    offsets: Array
+
+    def rows(self) -> Array:
+        """The row of each entry."""
+        return np.repeat(np.arange(self.shape[0], dtype=np.int32), np.diff(self.offsets))
+
+    def where(self, keep: Array) -> "Pattern":
+        """The pattern of the entries for which `keep` is true."""
+        offsets = np.searchsorted(np.flatnonzero(keep), self.offsets)
+        return Pattern(self.shape, self.columns[keep], offsets.astype(np.int64))
+
+    def lines(self, axis: int, indices: Array) -> tuple["Pattern", Array]:
+        """Some rows or columns as the rows of a new pattern, and which entries it takes."""
+        numbered = self.matrix(np.arange(len(self.columns)))
+        part = numbered[:, indices].T.tocsr() if axis else numbered[indices]
+        part.sort_indices()
+        return Pattern(
+            part.shape, part.indices.astype(np.int32), part.indptr.astype(np.int64)
+        ), part.data
+
+    def matrix(self, values: Array) -> MatrixLike:
+        """A SciPy array of these values, which shares no indices with the user's."""
+        from scipy.sparse import csr_array
+
+        return csr_array((values, self.columns.copy(), self.offsets.copy()), shape=self.shape)
+
+
+def compress(name: str, matrix: MatrixLike) -> tuple[Pattern, Array]:
+    """Return a sparse matrix's pattern and values. A cell given twice is an error."""
+    shape = check_shape(name, matrix.shape)
+    dtype = working_dtype(name, matrix.dtype)
+    if max(shape) >= 2**31:
+        raise ValueError(f"{name} has shape {shape}; each side must be below 2**31")
+    require_memory(
+        32 * sum(shape), f"indexing {name} of shape {shape}", "drop its empty rows and columns"
+    )
+    if matrix.format == "csr" and matrix.has_canonical_format:
+        size = matrix.indptr[-1]
+        columns = np.ascontiguousarray(matrix.indices[:size], np.int32)
+        pattern = Pattern(shape, columns, np.ascontiguousarray(matrix.indptr, np.int64))
+        return pattern, np.ascontiguousarray(matrix.data[:size], dtype)
+    entries = matrix.tocoo()
+    try:
+        values, columns, offsets = _core.compress(
+            np.ascontiguousarray(entries.data, dtype), entries.row, entries.col, *shape
+        )
+    except ValueError as error:
+        raise ValueError(f"in {name}, {error}") from None
+    return Pattern(shape, columns, offsets), values

@@ -1,0 +1,67 @@
+"""The truncated SVD."""
+
+from typing import Unpack
+
+import numpy as np
+
+from . import _checks, _core
+from ._control import Control, Options
+from ._fit import Fit, no_factors
+from ._linear_maps import operand
+from ._memory import require_memory
+from ._types import Array, MatrixLike
+
+
+def svd(A: MatrixLike, rank: int, **options: Unpack[Options]) -> Fit:
+    """Compute the leading singular triplets, by block Lanczos bidiagonalisation.
+
+    Parameters
+    ----------
+    A : array-like, sparse matrix or LinearOperator of shape (m, n)
+        Without gaps. An entry absent from a sparse matrix is zero.
+    rank : int
+        How many triplets.
+    **options
+        `tol`, `max_iter`, `rng`, `init`, `callback` and `progress`, as for `rpca`. It stops when
+        ‖Aᵀuᵢ − σᵢvᵢ‖ ≤ tol·σᵢ for every triplet, as far as rounding allows.
+
+    Examples
+    --------
+    >>> import lrcore
+    >>> lrcore.svd([[3, 0], [0, 4], [0, 0]], 1).s.round(6)
+    array([4.])
+    """
+    a = operand("A", A)
+    rank = _checks.rank(rank, a.shape)
+    require_memory(
+        8 * sum(a.shape) * min(4 * rank + 96, *a.shape), f"an SVD of rank {rank}", "lower the rank"
+    )
+    with Control(options, a.shape, a.dtype) as control:
+        start = control.start() or no_factors(a.shape)
+        return control.finish("svd", leading_triplets(a.map, rank, control, start))
+
+
+def leading_triplets(
+    a: _core.LinearMap, rank: int, control: Control, start: _core.Factors
+) -> _core.Factors:
+    """Iterate with a narrow block, and again with a wide one if that may have missed repeats."""
+    for block in (max(min(rank + 3, 6), rank // 4), rank):
+        lanczos = _core.LanczosSvd(a, rank, block, control.seed(), start)
+        for _ in control:
+            if control.report(lanczos.step(), rank):
+                start = lanczos.result()
+                break
+        else:
+            return lanczos.result() if lanczos.has_result else start
+        if not _may_hide_repeats(start.s, block, control.tol):
+            break
+    return start
+
+
+def _may_hide_repeats(s: Array, block: int, tol: float) -> bool:
+    """Whether `block` equal values are followed by a smaller one, which more copies would oust."""
+    if len(s) <= block:
+        return False
+    slack = 100 * tol * s + 1e-13 * s[0]
+    first, last = slice(0, len(s) - block), slice(block - 1, -1)
+    return bool(np.any((s[first] - s[last] <= slack[first]) & (s[first] - s[-1] > 1e-13 * s[0])))

@@ -1,0 +1,82 @@
+"""FR-ADM: the sparse and fixed-rank decomposition of Ros and Guerrero."""
+
+import math
+from typing import Unpack
+
+from .. import _checks, _core
+from .._control import Control, Options
+from .._fit import Fit, no_factors
+from .._observations import Observations, observe
+from .._types import MatrixLike
+from ._adm import CLIP, MULTIPLIER, Adm
+from ._split import Split, error_threshold, plain_split
+from ._staged import staged_split
+
+
+def fradm(
+    X: MatrixLike,
+    rank: int | None = None,
+    *,
+    mask: MatrixLike = None,
+    weights: MatrixLike = None,
+    variant: str = "staged",
+    mu: float | None = None,
+    rho: float | None = None,
+    **options: Unpack[Options],
+) -> Fit:
+    """Split X into L of a given rank and sparse S, by alternating directions.
+
+    Parameters
+    ----------
+    X, rank, mask, weights, **options
+        As for `lrcore.rpca`.
+    variant : {"staged", "polar"}
+        "staged" is what `lrcore.rpca` runs. "polar" is the paper's Algorithm 1, which minimises
+        ‖S‖₁ subject to X = L + S with one FixedRankOptStep an iteration; it needs the rank.
+    mu, rho : float, optional
+        For "polar": the first penalty, and its growth in each iteration. By default the first
+        follows the data's scale, and the second the progress made.
+    """
+    _checks.choice("variant", variant, ("staged", "polar"))
+    if variant == "staged" and (mu is not None or rho is not None):
+        raise ValueError('mu and rho are options of variant="polar"')
+    observed = observe(X, mask, weights)
+    if rank is not None or variant == "polar":
+        rank = _checks.rank(rank, observed.shape)
+    with Control(options, observed.shape, observed.dtype) as control:
+        if rank is not None and variant == "polar":
+            split = _polar(observed, rank, control, mu, rho)
+        else:
+            split = staged_split(observed, rank, control, control.start(rank))
+        return split.fit("fradm", observed, control, rank)
+
+
+def _polar(
+    observed: Observations, rank: int, control: Control, mu: float | None, rho: float | None
+) -> Split:
+    observed.require_memory(8 + observed.dtype.itemsize, rank)
+    adm = Adm(observed, control, rho)
+    sweep = adm.sweep
+    if start := control.start(rank):
+        adm.start_from(start)
+        projection = _core.FixedRankProjection(_core.padded(start, rank, control.seed()))
+    else:
+        # The paper's V₀ = I fails when the first columns are zero, and M itself is too dirty.
+        sweep.form_target(CLIP, adm.threshold, adm.threshold, math.inf)
+        guess = _core.padded(no_factors(observed.shape), rank, control.seed())
+        projection = _core.FixedRankProjection(guess)
+        projection.solve(sweep.target(), 0.05, 5)
+        sweep.set_estimate(projection.result())
+    if mu is not None:
+        adm.threshold = 1 / _checks.number("mu", mu, strict=True)
+    for _ in control:
+        threshold = adm.next_threshold()
+        report = sweep.form_target(MULTIPLIER, adm.threshold, threshold, math.inf)
+        projection.step(sweep.target())
+        low_rank = projection.result()
+        movement = sweep.set_estimate(low_rank)
+        if control.report(adm.advance(threshold, report, movement, low_rank.s), rank):
+            break
+    low_rank = sweep.estimate()
+    del adm, sweep
+    return plain_split(observed, low_rank, error_threshold(observed, low_rank, control.tol))

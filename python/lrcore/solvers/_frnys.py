@@ -1,0 +1,100 @@
+"""FR-Nys: FR-ADM on a few rows and a few columns, joined by Nyström's formula."""
+
+from functools import partial
+from typing import Unpack
+
+import numpy as np
+
+from .. import _checks, _core
+from .._control import Control, Options
+from .._fit import Fit
+from .._observations import Observations, observe
+from .._types import Array, MatrixLike
+from .._warnings import ConvergenceWarning, warn
+from ._noise import flag_level, inlier_noise
+from ._split import error_threshold, plain_split
+from ._staged import staged_split
+
+_FEWEST_LINES = 60
+
+
+def frnys(X: MatrixLike, rank: int, *, oversampling: int = 10, **options: Unpack[Options]) -> Fit:
+    """Split a large X into L of a given rank and sparse S, from a sample of rows and columns.
+
+    Beyond one checking pass, the cost is linear in m + n. The sample must see all of L, so a
+    component that lives in a few rows or columns is missed; and it averages less noise than
+    `fradm` does. `outliers` is computed on first use, from X, which must not change until then.
+
+    Parameters
+    ----------
+    X : array-like of shape (m, n)
+        Dense, without gaps.
+    rank, **options
+        As for `lrcore.rpca`.
+    oversampling : int
+        Rows, and columns, sampled for each unit of rank; at least 60 of each are.
+    """
+    return nystrom(observe(X), rank, options, oversampling)
+
+
+def nystrom(observed: Observations, rank: object, options: Options, oversampling: int = 10) -> Fit:
+    """Algorithm 2, with the columns sampled at random too."""
+    if observed.pattern or observed.density < 1 or observed.weights is not None:
+        raise ValueError("frnys needs a dense X with no gaps and no weights; use fradm")
+    rank = _checks.rank(rank, observed.shape)
+    count = max(_checks.integer("oversampling", oversampling, 1) * rank, _FEWEST_LINES)
+    with Control(options, observed.shape, observed.dtype) as control:
+        rows, cols = (np.sort(control.rng.permutation(size)[:count]) for size in observed.shape)
+        start = control.start(rank)
+        left, left_noisy = _block(observed, 1, cols, rank, control, start)
+        top, top_noisy = _block(observed, 0, rows, rank, control, start)
+        # Both blocks hold their lines as rows: left.V spans L's columns, and top is L[rows].
+        core = np.linalg.lstsq(left.V[rows], top.U * top.s, rcond=None)[0]
+        low_rank = _core.factored_svd(np.einsum("ik,kj->ij", left.V, core), top.V)
+        threshold = _checked_threshold(observed, low_rank, control, left_noisy or top_noisy)
+        outliers = partial(
+            _outliers, observed.values, observed.kernel.fingerprint, low_rank, threshold
+        )
+        return control.finish("frnys", _core.padded(low_rank, rank, 0), outliers)
+
+
+def _block(
+    observed: Observations,
+    axis: int,
+    lines: Array,
+    rank: int,
+    control: Control,
+    start: _core.Factors | None,
+) -> tuple[_core.Factors, bool]:
+    if start is not None:
+        factors = start.U * start.s, start.V
+        start = _core.factored_svd(factors[axis][lines], factors[1 - axis])
+    split = staged_split(observed.lines(axis, lines), rank, control, start)
+    return split.low_rank, split.noisy
+
+
+def _checked_threshold(
+    observed: Observations, low_rank: _core.Factors, control: Control, noisy: bool
+) -> float:
+    """The threshold for gross errors, from entries that the blocks did not see."""
+    probe = _core.AdmSweep(observed.kernel, control.seed())
+    probe.set_estimate(low_rank)
+    residuals = probe.residual_sample()
+    limit = flag_level(observed.count) * inlier_noise(residuals, 0.0) if noisy else 0.0
+    threshold = error_threshold(observed, low_rank, control.tol, limit)
+    if control.stop_reason is None and (share := np.mean(residuals > threshold)) > 0.5:
+        warn(
+            f"frnys fits its sample, but misses {share:.0%} of the other entries; "
+            "raise oversampling, or use fradm",
+            ConvergenceWarning,
+        )
+    return threshold
+
+
+def _outliers(
+    values: Array, fingerprint: float, low_rank: _core.Factors, threshold: float
+) -> Array:
+    observed = Observations(values)
+    if observed.kernel.fingerprint != fingerprint:
+        raise ValueError("X has changed since frnys ran; read `outliers` before changing X")
+    return plain_split(observed, low_rank, threshold).errors

@@ -1,0 +1,80 @@
+"""FR-ADM on the fused sweep, with the rank admitted in stages."""
+
+from .. import _core
+from .._control import Control
+from .._observations import Observations
+from ._adm import CLIP, MULTIPLIER, Adm
+from ._balance import Balance
+from ._noise import RankTest, fitted_share, noise_floor
+from ._refit import refit_inliers
+from ._split import Split, error_threshold, repaired_split
+
+# Beyond this many thresholds an error's pull fades. With the plain ℓ1 norm, a row that happens to
+# have many errors settles on a wrong answer, even when the threshold falls slowly.
+_REACH = 5.0
+_FIRST_WIDTH = 12
+_PATIENCE = 4
+
+
+def staged_split(
+    observed: Observations, rank: int | None, control: Control, start: _core.Factors | None = None
+) -> Split:
+    """Find L of at most this rank, or of any, and refit it on the inliers if the data is noisy."""
+    observed.require_memory(4 + observed.dtype.itemsize, rank or _FIRST_WIDTH)
+    balance = Balance.of(observed)
+    if balance is None:
+        return _solve(observed, rank, control, start)
+    start = start and balance.scaled(start, -1)
+    return balance.undo(observed, _solve(balance.apply(observed), rank, control, start))
+
+
+def _solve(
+    observed: Observations, rank: int | None, control: Control, start: _core.Factors | None
+) -> Split:
+    if min(observed.shape) == 1:
+        rank = 1
+    adm = Adm(observed, control)
+    if start is not None:
+        adm.start_from(start)
+    saturated = rank is not None and fitted_share(observed, rank) == 1
+    if (saturated and observed.density == 1) or _descend(adm, rank, control):
+        return refit_inliers(adm, rank or adm.rank, control)
+    low_rank = adm.sweep.estimate()
+    del adm  # The errors can have the multiplier's memory.
+    return repaired_split(observed, low_rank, error_threshold(observed, low_rank, control.tol))
+
+
+def _descend(adm: Adm, rank: int | None, control: Control) -> bool:
+    """Lower the threshold until L is exact, or until it meets dense noise; True for the latter.
+
+    A component enters once it stands out from the clipped residual. So strong components settle
+    before weak ones are sought, and a rank that is too high is not spent on fitting errors.
+    """
+    observed, sweep = adm.observed, adm.sweep
+    significant = RankTest(observed)
+    width = rank or min(max(_FIRST_WIDTH, adm.rank + 2), *observed.shape)
+    if adm.rank == 0:
+        sweep.project(CLIP, adm.threshold, adm.threshold, _REACH, width)
+        sweep.accept(0)
+    noise = 0.0
+    stalled: list[float] = []
+    for _ in control:
+        threshold = adm.next_threshold(least=noise / 2)
+        report = sweep.project(MULTIPLIER, adm.threshold, threshold, _REACH, width)
+        s = sweep.singular_values()
+        found = significant(s, adm.rank, report.correction, adm.threshold)
+        steady = found == adm.rank
+        movement = sweep.accept(found)
+        if control.report(adm.advance(threshold, report, movement, s[:found]), found):
+            break
+        if rank is None:
+            width = min(2 * found if found == width else max(found + 2, width - 2), *observed.shape)
+        noise = noise_floor(sweep.residual_sample(), fitted_share(observed, found))
+        stalled = [*stalled, noise] if steady and threshold < noise else []
+        if (
+            len(stalled) > _PATIENCE
+            and noise > 0.95 * stalled[-_PATIENCE - 1]
+            and movement.overall < 0.1 * noise
+        ):
+            return True
+    return False

@@ -1,0 +1,17 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data_dir():
+    """The public data sets, which are not part of the project."""
+    folder = os.environ.get("LRCORE_DATA")
+    if not folder:
+        pytest.skip("set LRCORE_DATA to the folder of real data sets")
+    return Path(folder)
