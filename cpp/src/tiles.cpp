@@ -11,6 +11,10 @@ namespace {
 template <int N>
 using Int = std::integral_constant<int, N>;
 
+/// Streams from memory are fetched this far ahead; the hardware loses track of so many at once.
+template <class T>
+constexpr Index kAhead = 384 / sizeof(T);
+
 /// Cuts [0, size) into near-equal groups of at most Most, and calls task(first, Int<count>).
 template <int Most, class Task>
 EIGEN_ALWAYS_INLINE void in_groups(Index size, const Task& task) {
@@ -48,6 +52,10 @@ EIGEN_ALWAYS_INLINE void multiply_tile(Block<const T> a, MatrixView<const T> b, 
   const T* scalars = &b(0, col);
   for (Index k = 0; k < b.rows; ++k, column += a.stride, scalars += b.row_stride) {
     P part[Height];
+    if constexpr (Height == 3) {
+      __builtin_prefetch(column + kAhead<T>);
+      __builtin_prefetch(column + kAhead<T> + 2 * kStep);
+    }
     for (int i = 0; i < Height; ++i) part[i] = load<P>(column + i * kStep);
     for (int j = 0; j < Width; ++j) {
       const P factor = broadcast<P>(scalars[j * b.col_stride]);

@@ -81,6 +81,10 @@ class Fit:
             result[part] = np.einsum("ik,ik->i", left, right)
         return result.reshape(i.shape)[()]
 
+    def __getstate__(self) -> dict[str, object]:
+        kept = {name: value for name, value in vars(self).items() if name != "low_rank"}
+        return {**kept, "_outliers": self.outliers}
+
     def __repr__(self) -> str:
         m, n = self._shape
         state = "converged" if self.converged else f"stopped by {self.stop_reason}"

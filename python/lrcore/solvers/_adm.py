@@ -1,6 +1,7 @@
 """What the ADM solvers for M = L + S share: the start, the falling threshold and the stop."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,9 +15,20 @@ CLIP = _core.Influence.CLIP
 MULTIPLIER = _core.Influence.MULTIPLIER
 REJECT = _core.Influence.REJECT
 
-_HEADROOM = 1.1
 _FASTEST_FALL = 0.25
-_SLOWEST_FALL = 0.95
+
+
+class Pace(NamedTuple):
+    """ζ is `headroom` times the distance left, and at most `slowest_fall` times the last ζ."""
+
+    headroom: float
+    slowest_fall: float
+
+
+# A problem that is not convex can cycle at a fixed ζ, so there ζ must keep falling. A convex one
+# reaches its optimum only if the multiplier has the time to settle.
+BRISK = Pace(1.1, 0.95)
+PATIENT = Pace(6.0, 0.98)
 
 
 class Adm:
@@ -27,7 +39,9 @@ class Adm:
     ζ follows the distance left to the row or column that moved most.
     """
 
-    def __init__(self, observed: Observations, control: Control, rho: float | None = None) -> None:
+    def __init__(
+        self, observed: Observations, control: Control, rho: float | None = None, pace: Pace = BRISK
+    ) -> None:
         self.observed = observed
         self.sweep = _core.AdmSweep(observed.kernel, control.seed())
         sample = self.sweep.residual_sample()
@@ -39,6 +53,7 @@ class Adm:
         self.rank = 0
         self._rho = None if rho is None else _checks.number("rho", rho, 1)
         self._precision = max(float(np.finfo(observed.dtype).eps), control.tol / 10)
+        self._pace = pace
         self._moved = math.inf
         self._distance: float | None = None
 
@@ -60,7 +75,7 @@ class Adm:
         if self._rho is not None or self._distance is None:
             wanted = now / (self._rho or 1.5)
         else:
-            wanted = min(max(self._distance, _FASTEST_FALL * now), _SLOWEST_FALL * now)
+            wanted = min(max(self._distance, _FASTEST_FALL * now), self._pace.slowest_fall * now)
         return max(wanted, min(least, now), self.floor)
 
     def advance(
@@ -69,7 +84,7 @@ class Adm:
         """Note an iteration, and return the larger of ‖M − L − S‖ and L's move, relative to L."""
         # The moves to come form a geometric series.
         ratio = min(movement.overall / self._moved, 0.75) if self._moved else 0.0
-        self._distance = _HEADROOM * movement.worst / (1 - ratio)
+        self._distance = self._pace.headroom * movement.worst / (1 - ratio)
         self._moved = movement.overall
         self.threshold = threshold
         self._measure(s)

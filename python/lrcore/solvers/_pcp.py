@@ -10,7 +10,7 @@ from .._control import Control, Options
 from .._fit import Fit, leading
 from .._observations import Observations, observe
 from .._types import MatrixLike
-from ._adm import MULTIPLIER, Adm
+from ._adm import MULTIPLIER, PATIENT, Adm
 from ._split import error_threshold, plain_split
 
 
@@ -91,7 +91,7 @@ def pursue(
     )
     frsvt.widen(free + 2)
     observed.require_memory(8 + observed.dtype.itemsize, frsvt.next_width)
-    adm = Adm(observed, control, rho)
+    adm = Adm(observed, control, rho, PATIENT)
     sweep = adm.sweep
     if start := control.start():
         adm.start_from(start)

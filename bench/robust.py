@@ -1,0 +1,74 @@
+"""R1, R2, R3 and S1: robust PCA and the truncated SVD."""
+
+import contextlib
+import io
+from functools import partial
+
+import numpy as np
+from scipy.sparse.linalg import svds
+
+import lrcore
+from harness import Side, compare
+from problems import corrupted, error
+
+
+def exact(score, _):
+    return score <= 1e-7
+
+
+def ours(call, L):
+    return Side("lrcore", call, lambda fit: error(fit.low_rank, L))
+
+
+def accelerated_projections(X, L):
+    from rpca import RobustPCA
+
+    mirrored = np.vstack([X, -X])  # Its centring would otherwise mix the outliers into L.
+
+    def run():
+        with contextlib.redirect_stdout(io.StringIO()):
+            return RobustPCA(10, tol=1e-8, verbose=False).fit(mirrored)
+
+    return Side("`rpca`", run, lambda model: error(model.low_rank_[: len(X)], L))
+
+
+def r1():
+    for side in (1000, 2000):
+        for size in (1, 50):
+            L, X = corrupted(side, size)
+            work = f"`rpca(X, 10)`, {side}², 10% outliers in ±{size}"
+            peer = accelerated_projections(X, L)
+            yield compare("R1", work, ours(partial(lrcore.rpca, X, 10), L), [peer], 8, exact)
+
+
+def r2():
+    from pyrpca import rpca_pcp_ialm
+
+    for size in (1, 50):
+        L, X = corrupted(1000, size)
+        run = partial(rpca_pcp_ialm, X, 1000**-0.5, verbose=False)
+        peer = Side("`pyrpca`", run, lambda pair, L=L: error(pair[0], L))
+        work = f"`rpca(X)`, 1000², 10% outliers in ±{size}"
+        yield compare("R2", work, ours(partial(lrcore.rpca, X), L), [peer], 40, exact)
+
+
+def r3():
+    L, X = corrupted(8000, 1)
+    nystrom = ours(partial(lrcore.solvers.frnys, X, 10), L)
+    full = Side("our `fradm`", partial(lrcore.solvers.fradm, X, 10), nystrom.score)
+    yield compare("R3", "`frnys(X, 10)`, 8000²", nystrom, [full], 10, exact, 5, [None])
+
+
+def s1():
+    rng = np.random.default_rng(0)
+    s = 1 / np.arange(1, 4001)
+    u, v = (np.linalg.qr(rng.normal(size=(4000, 4000)))[0] for _ in range(2))
+    A = (u * s) @ v.T
+
+    def excess(u, values, vt):
+        return abs(np.linalg.norm(A - (u * values) @ vt) / np.linalg.norm(s[20:]) - 1)
+
+    lanczos = Side("lrcore", partial(lrcore.svd, A, 20), lambda fit: excess(fit.U, fit.s, fit.Vt))
+    peer = Side("SciPy PROPACK", partial(svds, A, 20, solver="propack"), lambda out: excess(*out))
+    work = "`svd(A, 20)`, 4000², σᵢ = 1/i"
+    yield compare("S1", work, lanczos, [peer], 1.5, lambda score, _: score <= 1e-6, 5)

@@ -1,0 +1,108 @@
+"""svd and svt against LAPACK."""
+
+import numpy as np
+import pytest
+import scipy.sparse
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
+
+import lrcore
+from planted import SPECTRA, error, exact_svt, with_spectrum
+
+FORMS = {"dense": np.asarray, "sparse": scipy.sparse.csc_array, "operator": aslinearoperator}
+
+
+def assert_orthonormal(fit, tol):
+    np.testing.assert_allclose(fit.U.T @ fit.U, np.eye(fit.rank), atol=tol)
+    np.testing.assert_allclose(fit.Vt @ fit.Vt.T, np.eye(fit.rank), atol=tol)
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("spectrum", SPECTRA)
+def test_svd_matches_lapack(spectrum, form):
+    A = with_spectrum(260, 400, SPECTRA[spectrum])
+    fit = lrcore.svd(FORMS[form](A), 20)
+    np.testing.assert_allclose(fit.s, np.linalg.svd(A, compute_uv=False)[:20], atol=1e-12)
+    np.testing.assert_allclose(A @ fit.Vt.T, fit.U * fit.s, atol=1e-7)
+    assert_orthonormal(fit, 1e-12)
+    assert fit.outliers is None
+
+
+@pytest.mark.parametrize(("dtype", "tol"), [("f4", 1e-4), ("f8", 1e-7)])
+@pytest.mark.parametrize("threshold", [0.95, 0.5, 0.04, 0.0, 2.0])
+@pytest.mark.parametrize("spectrum", SPECTRA)
+def test_svt_matches_lapack(spectrum, threshold, dtype, tol):
+    A = with_spectrum(300, 220, SPECTRA[spectrum])
+    fit = lrcore.svt(A.astype(dtype), threshold)
+    assert fit.U.dtype == dtype
+    assert np.linalg.norm(fit.low_rank - exact_svt(A, threshold)) < tol
+    assert_orthonormal(fit, tol)
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize(
+    "thresholds",
+    [np.linspace(0.01, 2, 150), np.r_[np.zeros(12), np.full(138, 0.5)], np.linspace(0.2, 0, 150)],
+    ids=["weighted", "partial", "falling"],
+)
+def test_svt_with_a_threshold_for_each_value(thresholds, form):
+    A = with_spectrum(150, 200, SPECTRA["decaying"])
+    fit = lrcore.svt(FORMS[form](A), thresholds)
+    assert error(fit.low_rank, exact_svt(A, thresholds)) < 1e-7
+    assert np.all(np.diff(fit.s) <= 0)
+
+
+@given(m=st.integers(1, 60), n=st.integers(1, 60), share=st.floats(0, 1), fortran=st.booleans())
+def test_any_shape_and_rank(m, n, share, fortran):
+    A = np.random.default_rng(m * n).normal(size=(m, n))
+    A = np.asfortranarray(A) if fortran else A
+    rank = max(1, round(share * min(m, n)))
+    u, s, vt = np.linalg.svd(A, full_matrices=False)
+    assert error(lrcore.svd(A, rank).low_rank, (u[:, :rank] * s[:rank]) @ vt[:rank]) < 1e-6
+    np.testing.assert_allclose(
+        lrcore.svt(A, share * s[0]).low_rank, exact_svt(A, share * s[0]), atol=1e-6
+    )
+
+
+@pytest.mark.parametrize(
+    "A", [np.zeros((90, 70)), np.full((90, 70), 3.0), np.eye(120), np.eye(300, 5)]
+)
+def test_degenerate_matrices(A):
+    fit = lrcore.svd(A, 4)
+    np.testing.assert_allclose(fit.s, np.linalg.svd(A, compute_uv=False)[:4], atol=1e-11)
+    assert_orthonormal(fit, 1e-12)
+    np.testing.assert_allclose(lrcore.svt(A, 0.5).low_rank, exact_svt(A, 0.5), atol=1e-11)
+
+
+def test_a_huge_sparse_matrix_stays_sparse():
+    index = np.arange(0, 70000, 70)
+    A = scipy.sparse.coo_array((1 / np.arange(1, 1001), (index, index[::-1])), shape=(70000, 70000))
+    fit = lrcore.svd(A, 3)
+    np.testing.assert_allclose(fit.s, [1, 1 / 2, 1 / 3])
+    np.testing.assert_allclose(fit.predict(index[:2], index[::-1][:2]), [1, 1 / 2])
+    np.testing.assert_allclose(lrcore.svt(A, 0.4).s, [0.6, 0.1])
+
+
+def test_a_warm_start_saves_iterations():
+    A = with_spectrum(400, 300, SPECTRA["decaying"])
+    cold = lrcore.svd(A, 5)
+    warm = lrcore.svd(A, 5, init=cold)
+    assert warm.n_iter < cold.n_iter
+    np.testing.assert_allclose(warm.U, cold.U, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("call", "kind", "message"),
+    [
+        (lambda: lrcore.svd([[1, np.nan]], 1), ValueError, "NaN"),
+        (lambda: lrcore.svd(np.full((3, 3), 1e200), 1), ValueError, "rescale"),
+        (lambda: lrcore.svt(np.eye(3), -1), ValueError, "threshold must be zero or more, got -1"),
+        (lambda: lrcore.svt(np.eye(3), [1, 2]), ValueError, "3 numbers"),
+        (lambda: lrcore.svd(LinearOperator((3, 3), lambda x: x), 1), TypeError, "rmatvec"),
+        (lambda: lrcore.svd(aslinearoperator(np.full((3, 3), np.nan)), 1), ValueError, "NaN"),
+    ],
+)
+def test_bad_input(call, kind, message):
+    with pytest.raises(kind, match=message):
+        call()
