@@ -21,7 +21,7 @@ template <class T, int Flags>
 MatrixView<const T> view_of(const py::array_t<T, Flags>& array) {
   if (array.ndim() != 2) throw py::value_error("expected a two-dimensional array");
   // NumPy gives an axis of length one any stride it likes.
-  if ((array.flags() & py::array::c_style) != 0) {
+  if (py::isinstance<py::array_t<T, py::array::c_style>>(array)) {
     return row_major(array.data(), array.shape(0), array.shape(1));
   }
   constexpr auto kSize = static_cast<Index>(sizeof(T));

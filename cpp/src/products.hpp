@@ -36,7 +36,7 @@ inline Mat product(const In& a, const In& b) {
   return c;
 }
 
-inline void add_product(const In& a, const In& b, OutOf<double> c) {
+inline void add_product(const In& a, const In& b, const OutOf<double>& c) {
   multiply<double>(a, b, c, Update::kAdd);
 }
 

@@ -40,7 +40,7 @@ EIGEN_ALWAYS_INLINE void in_groups(Index size, const Task& task) {
 template <class P, int Height, int Width, class T>
 EIGEN_ALWAYS_INLINE void multiply_tile(Block<const T> a, MatrixView<const T> b, Index col,
                                        Block<T> c, Update update) {
-  constexpr Index kStep = sizeof(P) / sizeof(T);
+  constexpr Index kStep = Eigen::internal::unpacket_traits<P>::size;
   P sum[Width][Height];
   for (int j = 0; j < Width; ++j) {
     for (int i = 0; i < Height; ++i) {
@@ -71,7 +71,7 @@ EIGEN_ALWAYS_INLINE void multiply_tile(Block<const T> a, MatrixView<const T> b, 
 template <class P, int Height, class T>
 Index multiply_strips(Index row, Index rows, Block<const T> a, MatrixView<const T> b, Block<T> c,
                       Update update) {
-  constexpr Index kRows = Height * (sizeof(P) / sizeof(T));
+  constexpr Index kRows = Height * Index{Eigen::internal::unpacket_traits<P>::size};
   for (; row + kRows <= rows; row += kRows) {
     in_groups<4>(b.cols, [&](Index col, auto width) __attribute__((always_inline)) {
       multiply_tile<P, Height, decltype(width)::value>(a.at(row, 0), b, col, c.at(row, 0), update);
