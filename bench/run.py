@@ -4,9 +4,10 @@ import argparse
 
 import lrcore
 import robust
+import video
 from harness import Row
 
-BENCHMARKS = {"R1": robust.r1, "R2": robust.r2, "R3": robust.r3, "S1": robust.s1}
+BENCHMARKS = {"R1": robust.r1, "R2": robust.r2, "R3": robust.r3, "S1": robust.s1, "V1": video.v1}
 
 
 def main():

@@ -1,0 +1,5 @@
+"""python -m lrcore"""
+
+from .cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,47 @@
+"""Separate a fixed camera's clip into background and moving objects."""
+
+import contextlib
+from argparse import ArgumentParser, Namespace
+
+import numpy as np
+
+from .._atomic import replacing_in
+from .._types import Array
+from ..io._sheet import write_sheet
+from ..io._video import VideoWriter, open_clip
+from ._shared import add_paths, add_rank, shown
+
+_VIDEOS = ("background.mp4", "foreground.mp4", "mask.mp4")
+_SHEET = "contact_sheet.png"
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add_paths(parser, "a video, or a folder of images", "the folder to write to")
+    add_rank(parser)
+
+
+def run(arguments: Namespace) -> None:
+    from ..vision._background import BackgroundModel
+
+    clip = open_clip(arguments.input)
+    with contextlib.ExitStack() as stack:
+        files = stack.enter_context(replacing_in(arguments.output, (*_VIDEOS, _SHEET), clip.paths))
+        model = BackgroundModel(shown(clip.frames, "sampling", clip.claimed_length), arguments.rank)
+        writers = [stack.enter_context(VideoWriter(files[name], clip.rate)) for name in _VIDEOS]
+        pictured = set(((np.arange(6) + 0.5) / 6 * model.length).astype(int))
+        columns: list[tuple[Array, ...]] = []
+        moving = 0.0
+        for index, parts in enumerate(
+            model.separate(shown(clip.frames, "separating", model.length))
+        ):
+            for writer, part in zip(writers, parts[1:], strict=True):
+                writer.write(part)
+            moving += np.count_nonzero(parts[3]) / parts[3].size / model.length
+            if index in pictured:
+                columns.append(parts)
+        labels = ("input", "background", "foreground", "mask")
+        write_sheet(files[_SHEET], dict(zip(labels, zip(*columns, strict=True), strict=True)))
+    height, width = columns[0][3].shape
+    print(f"{model.length} frames of {width}×{height}, background of rank {model.rank}")
+    print(f"{moving:.1%} of the pixels move")
+    print(f"wrote {', '.join(files)} in {arguments.output}")

@@ -1,0 +1,53 @@
+"""Parses the arguments, runs a command, and turns failures into messages and exit codes."""
+
+import argparse
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Sequence
+
+from .._build_info import __version__
+from . import _background, _demo, _info
+
+_COMMANDS = (_demo, _background, _info)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run ``lrcore`` with these arguments, and return its exit code."""
+    parser = argparse.ArgumentParser(
+        prog="lrcore",
+        description="Recover low-rank structure from gaps, noise and gross errors.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"lrcore {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for module in _COMMANDS:
+        summary = (module.__doc__ or "").splitlines()[0]
+        name = module.__name__.rpartition("._")[2]
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+    arguments = parser.parse_args(argv)
+    # A plain kill must also unwind, so that no partial output stays behind.
+    on_main_thread = threading.current_thread() is threading.main_thread()
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler) if on_main_thread else None
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", UserWarning)
+            warnings.showwarning = lambda message, *_: _say(f"warning: {message}")
+            arguments.run(arguments)
+    except KeyboardInterrupt:
+        _say("interrupted; nothing was written")
+        return 130
+    except (ValueError, TypeError, OSError, MemoryError, ModuleNotFoundError) as error:
+        _say(f"error: {error or 'out of memory'}")
+        return 1
+    finally:
+        if before is not None:
+            signal.signal(signal.SIGTERM, before)
+    return 0
+
+
+def _say(message: str) -> None:
+    print(f"lrcore: {message}", file=sys.stderr)

@@ -1,0 +1,62 @@
+"""Checks and samples stacks of images."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._arrays import as_array
+from .._types import Array
+
+
+def checked_stack(name: str, images: ArrayLike, least: int) -> Array:
+    """Return `least` or more finite images as (T, H, W) or (T, H, W, 3), in their own dtype."""
+    if isinstance(images, list | tuple):
+        for index, image in enumerate(images):
+            if np.shape(image) != np.shape(images[0]):
+                raise ValueError(
+                    f"{name} must all have one size: {name}[{index}] is {np.shape(image)}, "
+                    f"and {name}[0] is {np.shape(images[0])}"
+                )
+    stack = as_array(name, images)
+    if stack.shape[3:] not in ((), (3,)) or stack.ndim < 3 or 0 in stack.shape[1:]:
+        raise ValueError(f"{name} must have shape (T, H, W) or (T, H, W, 3), got {stack.shape}")
+    require_count(name, len(stack), least)
+    for index, image in enumerate(stack if stack.dtype.kind == "f" else ()):
+        if not np.isfinite(image).all():
+            raise ValueError(f"{name}[{index}] holds NaN or infinity; pixels must be finite")
+    return stack
+
+
+def require_count(name: str, count: int, least: int) -> None:
+    """Refuse too few images."""
+    if count < least:
+        raise ValueError(f"too few {name}: {least} or more are needed, got {count}")
+
+
+def like(values: Array, dtype: np.dtype[np.generic]) -> Array:
+    """Computed pixels in the input's dtype: rounded and clipped if that is an integer."""
+    if dtype.kind in "iu":
+        limits = np.iinfo(dtype.name)
+        values = np.clip(np.rint(values), limits.min, limits.max)
+    return (values > 0.5) if dtype.kind == "b" else values.astype(dtype, copy=False)
+
+
+def spread_sample(
+    frames: Iterable[Array], most: int, most_bytes: int = 0
+) -> tuple[list[Array], int]:
+    """Keep evenly spaced frames, half of `most` to all of it, from a stream of unknown length.
+
+    `most_bytes` lowers `most` for large frames, but not below 16. Also returns the length.
+    """
+    kept: list[Array] = []
+    stride, count = 1, 0
+    for frame in frames:
+        if count == 0 and most_bytes:
+            most = min(most, max(most_bytes // (4 * frame.size), 16))
+        if count % stride == 0:
+            kept.append(frame)
+        if len(kept) > most:
+            kept, stride = kept[::2], 2 * stride
+        count += 1
+    return kept, count
