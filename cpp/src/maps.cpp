@@ -39,9 +39,8 @@ void along(const SparseLines<T>& lines, const In& x, Eigen::Map<Mat> out) {
   for_shares(lines, parts, [&](int part, Range range) {
     Mat& sum = sums[part];
     sum.setZero(x.cols(), lines.length);
-    Vec factor(x.cols());
     for (Index line = range.begin; line < range.end; ++line) {
-      factor = x.row(line);
+      const Vec factor = x.row(line).transpose();
       lines.for_each(line, [&](Index i, Index at) { sum.col(i) += lines.values[at] * factor; });
     }
   });
