@@ -3,7 +3,7 @@ file(STRINGS pyproject.toml _version_line REGEX "^version = ")
 string(REGEX MATCH "[0-9.]+" _version "${_version_line}")
 project(lrcore VERSION ${_version} LANGUAGES CXX)
 
-option(LRCORE_PYTHON "Build the Python extension" ${SKBUILD})
+option(LRCORE_PYTHON "Build the Python extension" OFF)
 option(LRCORE_CPU_LEVELS "Also build the library for x86-64-v3 (AVX2 and FMA)" ON)
 option(LRCORE_WERROR "Treat compiler warnings as errors" OFF)
 

@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 
 import numpy as np
+import scipy.sparse
 
 
 def low_rank(m, n, rank, rng):
@@ -28,3 +29,25 @@ def data_path(*parts):
     if "LRCORE_DATA" not in os.environ:
         raise SystemExit("this benchmark needs LRCORE_DATA, the folder of real data sets")
     return Path(os.environ["LRCORE_DATA"], *parts)
+
+
+def half_hidden(side, seed=0):
+    """L of rank 10, its noise of 0.1, and their sum with half of the entries NaN."""
+    rng = np.random.default_rng(seed)
+    L = low_rank(side, side, 10, rng)
+    noise = rng.normal(0, 0.1, L.shape)
+    return L, noise, np.where(rng.random(L.shape) < 0.5, L + noise, np.nan)
+
+
+def ratings(rank, count, shape=(20_000, 5000), seed=0):
+    """A shuffled COO matrix with noise 0.1, and 100,000 more entries as (rows, cols, values)."""
+    rng = np.random.default_rng(seed)
+    left, right = (rng.normal(size=(size, rank)) for size in shape)
+    cells = rng.choice(shape[0] * shape[1], count + 100_000, replace=False)
+    rows, cols = (index.astype(np.int32) for index in np.divmod(cells, shape[1]))
+    values = rng.normal(0, 0.1, len(cells))
+    for start in range(0, len(cells), 100_000):
+        part = slice(start, start + 100_000)
+        values[part] += np.einsum("ik,ik->i", left[rows[part]], right[cols[part]])
+    matrix = scipy.sparse.coo_matrix((values[:count], (rows[:count], cols[:count])), shape=shape)
+    return matrix, (rows[count:], cols[count:], values[count:])

@@ -2,12 +2,23 @@
 
 import argparse
 
+import completion
 import lrcore
 import robust
 import video
 from harness import Row
 
-BENCHMARKS = {"R1": robust.r1, "R2": robust.r2, "R3": robust.r3, "S1": robust.s1, "V1": video.v1}
+BENCHMARKS = {
+    "R1": robust.r1,
+    "R2": robust.r2,
+    "R3": robust.r3,
+    "S1": robust.s1,
+    "C1": completion.c1,
+    "C2": completion.c2,
+    "C3": completion.c3,
+    "C4": completion.c4,
+    "V1": video.v1,
+}
 
 
 def main():

@@ -11,7 +11,11 @@ from planted import small_problem
 from test_inputs import EVERY, each
 
 L, X, _ = small_problem()
-ITERATIVE = {**EVERY, "svt": lambda X, rank, **options: lrcore.svt(X, 30, **options)}
+ITERATIVE = {
+    **EVERY,
+    "svt": lambda X, rank, **options: lrcore.svt(X, 30, **options),
+    "programme": lambda X, rank, **options: lrcore.solvers.programme(X, 30, **options),
+}
 
 
 @each(ITERATIVE)
@@ -89,7 +93,7 @@ def test_a_fit_can_be_pickled(fit):
     np.testing.assert_array_equal(copy.outliers, result.outliers)
 
 
-@pytest.mark.parametrize("module", [lrcore._rpca, lrcore._svd, lrcore._svt])
+@pytest.mark.parametrize("module", [lrcore._complete, lrcore._rpca, lrcore._svd, lrcore._svt])
 def test_docstring_examples(module):
     failed, attempted = doctest.testmod(module)
     assert (failed, attempted > 0) == (0, True)

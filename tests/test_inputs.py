@@ -20,14 +20,21 @@ ROBUST = {
     "psvt": solvers.psvt,
     "fradm polar": lambda X, rank, **options: solvers.fradm(X, rank, variant="polar", **options),
 }
-WITH_GAPS = ROBUST
+WITH_GAPS = {
+    **ROBUST,
+    "complete": lambda X, rank, **options: lrcore.complete(X, **options),
+    "complete with a rank": lrcore.complete,
+    "als": solvers.als,
+}
 EVERY = {
     **WITH_GAPS,
     "frnys": solvers.frnys,
     "svd": lrcore.svd,
     "svt": lambda X, rank, **options: lrcore.svt(X, 0, **options),
 }
-WITH_RANK = {name: call for name, call in EVERY.items() if name not in ("rpca", "pcp", "svt")}
+WITH_RANK = {
+    name: call for name, call in EVERY.items() if name not in ("rpca", "pcp", "svt", "complete")
+}
 
 
 def each(calls):
@@ -142,7 +149,7 @@ def test_a_cell_given_twice(fit, form):
         fit(matrix.asformat(form), 1)
 
 
-@pytest.mark.parametrize("fit", [lrcore.rpca])
+@pytest.mark.parametrize("fit", [lrcore.rpca, lrcore.complete])
 def test_a_huge_sparse_matrix(fit, monkeypatch):
     monkeypatch.setattr("lrcore._memory.memory_limit", lambda: 2**34)
     rows, cols = np.nonzero(SEEN)

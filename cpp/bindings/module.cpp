@@ -11,4 +11,5 @@ PYBIND11_MODULE(_core, module) {
   bind_data(module);
   bind_spectral(module);
   bind_robust(module);
+  bind_completion(module);
 }

@@ -90,7 +90,7 @@ SweepReport AdmPass::run(const SweepOptions& options, Job& job) {
   }
   if (job.basis == nullptr && correction_.data() == nullptr) correction_ = Buffer<float>(size);
   const InfluenceRule rule{options.influence, 1 / threshold, 1 / data_.census.largest_weight,
-                           static_cast<float>(1 + options.next_threshold / threshold),
+                           static_cast<float>(options.next_threshold / threshold),
                            static_cast<float>(options.reach)};
   const Single basis = job.basis == nullptr ? Single() : job.basis->cast<float>();
   std::vector<InfluenceSums> sums;
@@ -128,11 +128,8 @@ SweepReport AdmPass::stored(const SweepOptions& options, const In& left, const M
   return run(options, job);
 }
 
-SweepReport AdmPass::fused(const SweepOptions& options, const Mat& basis, const Mat& right,
-                           PowerStep& step) {
-  const In left = basis.leftCols(right.cols());
-  step.back.setZero(right.rows(), basis.cols());
-  step.back.leftCols(right.cols()) = right;
+SweepReport AdmPass::fused(const SweepOptions& options, const In& left, const Mat& right,
+                           const Mat& basis, PowerStep& step) {
   if (std::visit([](const auto& lines) { return kIsDense<decltype(lines)>; }, data_.lines)) {
     Job job{left, right, &basis, &step};
     return run(options, job);

@@ -21,8 +21,8 @@ class AdmPass {
  public:
   explicit AdmPass(const Observations::Impl& data) : data_(data) {}
 
-  /// L = basis.leftCols(r) · rightᵀ, and U = basis.
-  SweepReport fused(const SweepOptions& options, const Mat& basis, const Mat& right,
+  /// For L = left · rightᵀ and U = basis. `step.back` must hold LᵀU on entry.
+  SweepReport fused(const SweepOptions& options, const In& left, const Mat& right, const Mat& basis,
                     PowerStep& step);
   /// Stores E / ζ, for L = left · rightᵀ.
   SweepReport stored(const SweepOptions& options, const In& left, const Mat& right);

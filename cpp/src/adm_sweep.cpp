@@ -13,32 +13,6 @@ constexpr Index kSampleSize = 2048;
 // E P has single-precision errors, which undoing a nearer dependence than this would magnify.
 constexpr double kDependence = 1e-4;
 
-/// Z = left · rightᵀ + scale · E, in the caller's orientation.
-class Target final : public LinearMap {
- public:
-  Target(std::unique_ptr<LinearMap> correction, double scale, Mat left, Mat right)
-      : LinearMap(correction->rows(), correction->cols()),
-        correction_(std::move(correction)),
-        scale_(scale),
-        left_(std::move(left)),
-        right_(std::move(right)) {}
-
-  void apply(bool transposed, const double* x, Index width, double* out) const override {
-    correction_->apply(transposed, x, width, out);
-    const Mat& near = transposed ? left_ : right_;
-    const Mat& far = transposed ? right_ : left_;
-    Eigen::Map<Mat> result(out, far.rows(), width);
-    result *= scale_;
-    add_product(far, inner(near, Eigen::Map<const Mat>(x, near.rows(), width)), result);
-  }
-
- private:
-  std::unique_ptr<LinearMap> correction_;
-  double scale_;
-  Mat left_;
-  Mat right_;
-};
-
 /// Turns squared row norms of a change into mean squares over the observed share.
 Vec movement_scales(const std::vector<Index>& counts, Index size) {
   Vec scales(counts.size());
@@ -71,7 +45,7 @@ struct AdmSweep::Impl {
   Mat right;
   Svd candidate;
   Svd current;
-  std::unique_ptr<Target> target;
+  std::unique_ptr<LinearMap> target;
 
   Impl(Observations observations, std::uint64_t seed)
       : data(std::move(observations)),
@@ -121,8 +95,9 @@ SweepReport AdmSweep::project(const SweepOptions& options, Index width) {
   if (width != self.basis.cols()) {
     self.basis = extended(self.basis, Mat(self.basis.rows(), 0), width, self.rng);
   }
-  PowerStep step;
-  const SweepReport report = self.pass.fused(options, self.basis, self.right, step);
+  PowerStep step{Mat::Zero(self.right.rows(), width), Mat()};
+  step.back.leftCols(self.right.cols()) = self.right;
+  const SweepReport report = self.pass.fused(options, self.left(), self.right, self.basis, step);
   // With V = P C an orthonormal basis of P = ZᵀU, Z V = L V + (E P) C.
   const Orthonormal v = orthonormalise(step.back, kDependence);
   Mat image = product(step.forth, v.transform);
@@ -149,8 +124,8 @@ SweepReport AdmSweep::form_target(const SweepOptions& options) {
   Mat left = self.left();
   Mat right = self.right;
   if (flipped) left.swap(right);
-  self.target = std::make_unique<Target>(map_of(self.pass.correction(), flipped), options.threshold,
-                                         std::move(left), std::move(right));
+  self.target = plus_low_rank(map_of(self.pass.correction(), flipped), options.threshold,
+                              std::move(left), std::move(right));
   return report;
 }
 

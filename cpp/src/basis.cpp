@@ -48,9 +48,20 @@ Orthonormal finish(const In& x, Whitening first, double loss, const Vec& scales,
   return result;
 }
 
-void project_out(const In& known, Mat& x) { add_product(known, -inner(known, x), x); }
-
 }  // namespace
+
+Mat projected_out(const In& known, Mat x) {
+  add_product(known, -inner(known, x), x);
+  return x;
+}
+
+double distance(const Svd& svd, const In& left, const In& right) {
+  Mat within = svd.U * svd.s.asDiagonal();
+  add_product(left, -inner(right, svd.V), within);
+  const Mat beyond = projected_out(svd.V, right);
+  const double outside = inner(left, left).cwiseProduct(inner(beyond, beyond)).sum();
+  return std::sqrt(within.squaredNorm() + std::max(outside, 0.0));
+}
 
 Orthonormal orthonormalise(const In& x, double tolerance) {
   if (x.cols() == 0) return {Mat(x.rows(), 0), Mat(), Mat()};
@@ -62,9 +73,7 @@ Orthonormal orthonormalise(const In& x, double tolerance) {
 
 Mat extension(const In& known, const In& x, Index width, Rng& rng) {
   if (width == 0) return Mat(known.rows(), 0);
-  Mat block = x;
-  project_out(known, block);
-  block = orthonormalise(block).basis;
+  Mat block = orthonormalise(projected_out(known, x)).basis;
   // A column that was only rounding error may still lie in the known span. Projecting again
   // shrinks it, and it is then replaced.
   constexpr int kMostRounds = 20;
@@ -73,7 +82,7 @@ Mat extension(const In& known, const In& x, Index width, Rng& rng) {
       block.conservativeResize(known.rows(), width);
       block.rightCols(lack) = random_matrix(known.rows(), lack, rng).colwise().normalized();
     }
-    project_out(known, block);
+    block = projected_out(known, std::move(block));
     const Eigenpairs pairs = symmetric_eigenpairs(inner(block, block));
     const Index kept = std::min<Index>(width, (pairs.values.array() > 1e-10).count());
     block = product(block, pairs.vectors.leftCols(kept) *
@@ -85,9 +94,7 @@ Mat extension(const In& known, const In& x, Index width, Rng& rng) {
 
 Mat extended(const In& known, const In& x, Index width, Rng& rng) {
   if (width <= known.cols()) return known.leftCols(width);
-  Mat result(known.rows(), width);
-  result << known, extension(known, x, width - known.cols(), rng);
-  return result;
+  return beside(known, extension(known, x, width - known.cols(), rng));
 }
 
 Svd tall_svd(const In& x) {

@@ -22,6 +22,15 @@ Svd tall_svd(const In& x);
 /// The SVD of left · rightᵀ.
 Svd svd_of_product(const In& left, const In& right);
 
+/// X, less its part in the span of the orthonormal `known`.
+Mat projected_out(const In& known, Mat x);
+
+/// ‖svd - left · rightᵀ‖, exact to rounding however small it is.
+double distance(const Svd& svd, const In& left, const In& right);
+
+/// The SVD of Q QᵀA, for an orthonormal Q.
+Svd projected_svd(const LinearMap& a, const Mat& basis);
+
 Mat range_of(const LinearMap& a, const RangeOptions& options, const In& previous);
 
 }  // namespace lrcore::detail

@@ -46,6 +46,13 @@ inline Eigen::Map<const Vec> mapped(const std::vector<double>& vector) {
   return {vector.data(), static_cast<Index>(vector.size())};
 }
 
+inline Mat beside(const In& left, const In& right) {
+  Mat result(left.rows(), left.cols() + right.cols());
+  result.leftCols(left.cols()) = left;
+  result.rightCols(right.cols()) = right;
+  return result;
+}
+
 /// Copies a view, and refuses values that are not finite.
 Mat copied(ConstView view);
 Matrix exported(const In& matrix);

@@ -1,6 +1,7 @@
 // L = left · rightᵀ at the data's stored entries, a cache-sized piece at a time.
 #pragma once
 
+#include "gather.hpp"
 #include "lines.hpp"
 #include "products.hpp"
 
@@ -57,7 +58,7 @@ template <class T>
 class EstimatePanels<SparseLines<T>> {
  public:
   EstimatePanels(const SparseLines<T>& lines, const In& left, const In& right)
-      : lines_(lines), left_(left.transpose()), right_(right.transpose()) {}
+      : lines_(lines), left_(factor_table<T>(left, 0)), right_(factor_table<T>(right, 0)) {}
 
   template <class Visit>
   void for_each(Range range, const Visit& visit) const {
@@ -67,9 +68,7 @@ class EstimatePanels<SparseLines<T>> {
       const Index begin = lines_.offsets[line];
       for (Index at = begin; at < lines_.offsets[line + 1]; at += kSize) {
         const Index size = std::min(kSize, lines_.offsets[line + 1] - at);
-        for (Index i = 0; i < size; ++i) {
-          estimate[i] = static_cast<T>(left_.col(lines_.positions[at + i]).dot(right_.col(line)));
-        }
+        gather_dots(left_, lines_.positions + at, size, right_.col(line).data(), estimate);
         visit(Piece{line, at - begin, size, at, at}, estimate);
       }
     }
@@ -77,8 +76,8 @@ class EstimatePanels<SparseLines<T>> {
 
  private:
   SparseLines<T> lines_;
-  Mat left_;
-  Mat right_;
+  MatrixOf<T> left_;
+  MatrixOf<T> right_;
 };
 
 }  // namespace lrcore::detail

@@ -12,12 +12,6 @@ namespace {
 
 constexpr double kExactShare = 0.4;
 
-/// The SVD of Q QᵀA.
-Svd projected_svd(const LinearMap& a, const Mat& basis) {
-  Svd svd = tall_svd(applied(a, basis, true));
-  return {product(basis, svd.V), std::move(svd.s), std::move(svd.U)};
-}
-
 Svd full_svd(const LinearMap& a) {
   const bool wide = a.rows() < a.cols();
   const Index side = std::min(a.rows(), a.cols());
@@ -55,8 +49,8 @@ Svd shrunk(const Svd& spectrum, const std::vector<double>& thresholds) {
     values[i] = spectrum.s[i] - threshold_at(thresholds, i);
     if (values[i] > 0) kept.push_back(i);
   }
-  std::stable_sort(kept.begin(), kept.end(),
-                   [&](Index i, Index j) { return values[i] > values[j]; });
+  std::sort(kept.begin(), kept.end(),
+            [&](Index i, Index j) { return std::pair(-values[i], i) < std::pair(-values[j], j); });
   return {spectrum.U(Eigen::all, kept), values(kept), spectrum.V(Eigen::all, kept)};
 }
 

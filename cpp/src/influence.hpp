@@ -26,7 +26,7 @@ struct InfluenceRule {
   Influence influence;
   double inverse_threshold;
   double inverse_weight;
-  float gain;  ///< 1 + ζ'/ζ.
+  float ratio;  ///< ζ'/ζ.
   float reach;
 
   template <class T>
@@ -41,6 +41,8 @@ struct InfluenceRule {
       apply<Influence::kMultiplier, Weighted>(run, sums);
     } else if (influence == Influence::kClip) {
       apply<Influence::kClip, Weighted>(run, sums);
+    } else if (influence == Influence::kSquare) {
+      apply<Influence::kSquare, Weighted>(run, sums);
     } else {
       apply<Influence::kReject, Weighted>(run, sums);
     }
@@ -50,7 +52,7 @@ struct InfluenceRule {
   void apply(const InfluenceRun<T> run, InfluenceSums& sums) const {
     const auto scale = static_cast<T>(inverse_threshold);
     const auto weight_scale = static_cast<T>(inverse_weight);
-    const float step = gain;
+    const float step = Kind == Influence::kMultiplier ? 1 + ratio : ratio;
     const float limit = reach;
     float residual = 0;
     float correction = 0;
@@ -62,7 +64,11 @@ struct InfluenceRule {
       if constexpr (Weighted) bound = std::sqrt(static_cast<float>(run.weights[i] * weight_scale));
       // Every comparison with NaN is false, which makes a gap's influence zero.
       float kept = 0;
-      if constexpr (Kind == Influence::kReject) {
+      if constexpr (Kind == Influence::kSquare) {
+        const float scaled = std::isnan(t) ? 0.0F : t * bound;
+        residual += scaled * scaled;
+        kept = std::isnan(t) ? 0.0F : scaled * bound * step;
+      } else if constexpr (Kind == Influence::kReject) {
         kept = std::abs(t * bound) <= 1 ? t * bound * bound : 0.0F;
       } else {
         const float capped = t < bound ? t : bound;
@@ -79,7 +85,8 @@ struct InfluenceRule {
       run.correction[i] = e;
       correction += e * e;
     }
-    sums.residual += Kind == Influence::kMultiplier ? residual : correction;
+    sums.residual +=
+        Kind == Influence::kMultiplier || Kind == Influence::kSquare ? residual : correction;
     sums.correction += correction;
   }
 };

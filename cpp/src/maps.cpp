@@ -1,5 +1,6 @@
 #include "maps.hpp"
 
+#include "gather.hpp"
 #include "products.hpp"
 
 namespace lrcore {
@@ -21,13 +22,15 @@ void along(const DenseLines<T>& lines, const In& x, Eigen::Map<Mat> out) {
 
 template <class T>
 void across(const SparseLines<T>& lines, const In& x, Eigen::Map<Mat> out) {
-  const Mat table = x.transpose();
+  const MatrixOf<T> table = factor_table<T>(x, 0);
   for_shares(lines, parts_for(lines, x.cols()), [&](int, Range range) {
-    Vec sum(x.cols());
+    Eigen::VectorX<T> sum(table.rows());
     for (Index line = range.begin; line < range.end; ++line) {
+      const Range span = lines.span(line);
       sum.setZero();
-      lines.for_each(line, [&](Index i, Index at) { sum += lines.values[at] * table.col(i); });
-      out.row(line) = sum;
+      gather_sum(table, lines.positions + span.begin, span.size(), lines.values + span.begin,
+                 sum.data());
+      out.row(line) = sum.head(x.cols()).template cast<double>().transpose();
     }
   });
 }
@@ -70,7 +73,40 @@ class LinesMap final : public LinearMap {
   bool lines_are_rows_;
 };
 
+class FunctionMap final : public LinearMap {
+ public:
+  FunctionMap(Index rows, Index cols, std::function<Mat(bool, const In&)> apply)
+      : LinearMap(rows, cols), apply_(std::move(apply)) {}
+
+  void apply(bool transposed, const double* x, Index width, double* out) const override {
+    Eigen::Map<Mat>(out, transposed ? cols() : rows(), width) =
+        apply_(transposed, Eigen::Map<const Mat>(x, transposed ? rows() : cols(), width));
+  }
+
+ private:
+  std::function<Mat(bool, const In&)> apply_;
+};
+
 }  // namespace
+
+std::unique_ptr<LinearMap> function_map(Index rows, Index cols,
+                                        std::function<Mat(bool, const In&)> apply) {
+  return std::make_unique<FunctionMap>(rows, cols, std::move(apply));
+}
+
+std::unique_ptr<LinearMap> plus_low_rank(std::shared_ptr<const LinearMap> a, double scale, Mat left,
+                                         Mat right) {
+  const Index rows = a->rows();
+  const Index cols = a->cols();
+  auto apply = [a = std::move(a), scale, left = std::move(left), right = std::move(right)](
+                   bool transposed, const In& x) {
+    Mat result = applied(*a, x, transposed);
+    result *= scale;
+    add_product(transposed ? right : left, inner(transposed ? left : right, x), result);
+    return result;
+  };
+  return function_map(rows, cols, std::move(apply));
+}
 
 std::unique_ptr<LinearMap> map_of(const AnyLines& lines, bool lines_are_rows) {
   const auto make = [&](const auto& typed) -> std::unique_ptr<LinearMap> {

@@ -40,14 +40,22 @@ void run_parts(int parts, const Task& task) {
     return;
   }
   std::exception_ptr failure;
-#pragma omp parallel for schedule(static, 1) num_threads(std::min(parts, available_threads()))
-  for (int part = 0; part < parts; ++part) {
+  const auto guarded = [&](int part) {
     try {
       task(part);
     } catch (...) {
 #pragma omp critical(lrcore_failure)
       failure = std::current_exception();
     }
+  };
+  // A thread's first part is always the same one, whose data may still be in its cache.
+  const int threads = std::min(parts, available_threads());
+#pragma omp parallel num_threads(threads)
+  {
+#pragma omp for schedule(static, 1) nowait
+    for (int part = 0; part < threads; ++part) guarded(part);
+#pragma omp for schedule(dynamic) nowait
+    for (int part = threads; part < parts; ++part) guarded(part);
   }
   if (failure) std::rethrow_exception(failure);
 }

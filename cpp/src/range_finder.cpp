@@ -15,6 +15,11 @@ Mat revealed_range(const Mat& samples) {
 
 }  // namespace
 
+Svd projected_svd(const LinearMap& a, const Mat& basis) {
+  Svd svd = tall_svd(applied(a, basis, true));
+  return {product(basis, svd.V), std::move(svd.s), std::move(svd.U)};
+}
+
 Mat range_of(const LinearMap& a, const RangeOptions& options, const In& previous) {
   require(options.width > 0 && options.power_iterations >= 0,
           "the range finder needs a positive width and a power count of zero or more");

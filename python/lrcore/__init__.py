@@ -5,7 +5,8 @@ from types import ModuleType
 
 from . import solvers
 from ._build_info import __version__, build_info
-from ._fit import Fit
+from ._complete import complete, recover
+from ._fit import Fit, load
 from ._rpca import rpca
 from ._svd import svd
 from ._svt import svt
@@ -16,6 +17,9 @@ __all__ = [
     "Fit",
     "__version__",
     "build_info",
+    "complete",
+    "load",
+    "recover",
     "rpca",
     "solvers",
     "svd",

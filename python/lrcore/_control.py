@@ -7,7 +7,7 @@ import numpy as np
 
 from . import _checks, _core
 from ._fit import Fit, leading, signed_svd
-from ._types import MatrixLike
+from ._types import Array, MatrixLike
 from ._warnings import ConvergenceWarning, warn
 
 _DEFAULT_TOL = {np.dtype(np.float32): 2e-6, np.dtype(np.float64): 1e-8}
@@ -49,7 +49,7 @@ class Control:
         self.tol = _DEFAULT_TOL[dtype] if tol is None else _checks.number("tol", tol)
         self.max_iter = max_iter if limit is None else _checks.integer("max_iter", limit, 1)
         self.rng = _generator(options.get("rng", 0))
-        self._init = _checked_init(options.get("init"), shape)
+        self.init = _checked_init(options.get("init"), shape)
         self.history: list[dict[str, float]] = []
         self.stop_reason: str | None = None
         self._dtype = dtype
@@ -83,11 +83,10 @@ class Control:
         """A seed for a kernel."""
         return int(self.rng.integers(2**63))
 
-    def start(self, rank: int | None = None) -> _core.Factors | None:
+    def start(self, rank: int | None = None, with_offsets: bool = True) -> _core.Factors | None:
         """At most `rank` components of `init`, if there is one that is not zero."""
-        if self._init is None or not self._init.s.any():
-            return None
-        return leading(self._init._factors(), rank)
+        factors = self.init._factors(with_offsets) if self.init else None
+        return leading(factors, rank) if factors and factors.rank else None
 
     def report(self, residual: float, rank: int, **more: float) -> bool:
         """Record an iteration, and return whether its relative `residual` meets the tolerance."""
@@ -102,8 +101,22 @@ class Control:
                 self.stop_reason = "callback"
         return residual <= self.tol
 
-    def finish(self, method: str, factors: _core.Factors, outliers: MatrixLike = None) -> Fit:
-        """Make the Fit, and warn if the iterations ran out."""
+    def finish(
+        self,
+        method: str,
+        factors: _core.Factors,
+        outliers: MatrixLike = None,
+        *,
+        rank: int | None = None,
+        offsets: tuple[Array, Array] | None = None,
+        held_out_error: float | None = None,
+    ) -> Fit:
+        """Make the Fit, and warn if the iterations ran out.
+
+        A `rank` that was asked for is made up with zero singular values.
+        """
+        if rank is not None and factors.rank < rank:
+            factors = _core.padded(factors, rank, 0)
         if self.stop_reason == "max_iter":
             warn(
                 f"{method} did not converge in max_iter={self.max_iter} iterations: its residual "
@@ -118,6 +131,8 @@ class Control:
             method=method,
             stop_reason=self.stop_reason or "converged",
             history=self.history,
+            offsets=offsets and (offsets[0].astype(self._dtype), offsets[1].astype(self._dtype)),
+            held_out_error=held_out_error,
             _outliers=outliers,
         )
 

@@ -1,13 +1,16 @@
 """What every solver returns."""
 
+import os
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _core
+from . import _core, _saved
+from ._atomic import replacing
 from ._memory import require_memory
 from ._types import Array, MatrixLike
 
@@ -28,6 +31,10 @@ class Fit:
     history : list of dict
         One record for each iteration, with ``iteration``, ``residual`` (the relative measure
         that `tol` bounds) and ``rank``, and whatever else the solver reports.
+    offsets : pair of ndarray of shapes (m,) and (n,), or None
+        With ``center=True``, what is added to each row and to each column.
+    held_out_error : float or None
+        Where held-out observations chose the rank or penalty: their root mean square error.
     """
 
     U: Array
@@ -36,6 +43,8 @@ class Fit:
     method: str
     stop_reason: str
     history: list[dict[str, float]]
+    offsets: tuple[Array, Array] | None = None
+    held_out_error: float | None = None
     _outliers: MatrixLike | Callable[[], MatrixLike] = field(default=None)
 
     @property
@@ -55,12 +64,16 @@ class Fit:
 
     @cached_property
     def low_rank(self) -> Array:
-        """The dense (m, n) matrix, built on first use."""
+        """The dense (m, n) matrix with its offsets, built on first use."""
         m, n = self._shape
         require_memory(
             m * n * self.U.itemsize, f"the dense {m}×{n} matrix", "use predict(), or U, s and Vt"
         )
-        return np.asarray((self.U * self.s) @ self.Vt)
+        matrix: Array = (self.U * self.s) @ self.Vt
+        if self.offsets is not None:
+            matrix += self.offsets[0][:, None]
+            matrix += self.offsets[1]
+        return matrix
 
     @cached_property
     def outliers(self) -> MatrixLike:
@@ -79,7 +92,14 @@ class Fit:
             part = slice(start, start + _PREDICT_CHUNK)
             left, right = self.U[i.flat[part]] * self.s, self.Vt.T[j.flat[part]]
             result[part] = np.einsum("ik,ik->i", left, right)
+        if self.offsets is not None:
+            result += (self.offsets[0][i] + self.offsets[1][j]).reshape(-1)
         return result.reshape(i.shape)[()]
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fit to one ``.npz`` file, at exactly this path, for `lrcore.load`."""
+        with replacing(Path(path)) as temporary:
+            _saved.write(temporary, {name: getattr(self, name) for name in _saved.FIELDS})
 
     def __getstate__(self) -> dict[str, object]:
         kept = {name: value for name, value in vars(self).items() if name != "low_rank"}
@@ -89,15 +109,27 @@ class Fit:
         m, n = self._shape
         state = "converged" if self.converged else f"stopped by {self.stop_reason}"
         summary = f"{self.method}: {state} after {self.n_iter} iterations"
+        if self.held_out_error is not None:
+            summary += f", held-out error {self.held_out_error:.3g}"
         return f"<Fit {m}×{n} of rank {self.rank}, {summary}>"
 
     @property
     def _shape(self) -> tuple[int, int]:
         return self.U.shape[0], self.Vt.shape[1]
 
-    def _factors(self) -> _core.Factors:
+    def _factors(self, with_offsets: bool) -> _core.Factors:
         """The kernels' form, orthonormal to double precision whatever the dtype."""
-        return _core.factored_svd(self.U * self.s.astype(np.float64), self.Vt.T)
+        left, right = self.U * self.s.astype(np.float64), self.Vt.T
+        if with_offsets and self.offsets is not None:
+            left = np.column_stack([left, self.offsets[0], np.ones(len(left))])
+            right = np.column_stack([right, np.ones(len(right)), self.offsets[1]])
+        return _core.factored_svd(left, right)
+
+
+def load(path: str | os.PathLike[str]) -> Fit:
+    """Read a fit that `Fit.save` wrote. Nothing in the file is ever run."""
+    fields = _saved.read(Path(path))
+    return Fit(_outliers=fields.pop("outliers"), **fields)
 
 
 def no_factors(shape: tuple[int, int]) -> _core.Factors:

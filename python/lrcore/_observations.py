@@ -48,6 +48,15 @@ class Observations:
         """The share of the matrix that is observed."""
         return self.count / (self.shape[0] * self.shape[1])
 
+    def mean_curvature(self) -> float:
+        """The mean weight of a cell, gaps included, in the rows and columns that have any."""
+        cells = np.count_nonzero(self.kernel.row_counts()) * np.count_nonzero(
+            self.kernel.col_counts()
+        )
+        if self.weights is None:
+            return float(self.count / cells)
+        return float(self.weights.sum(dtype=float, where=~np.isnan(self.values)) / cells)
+
     def checked(self, name: str) -> "Observations":
         """Take the checking pass now, so that its errors can name the argument."""
         try:
@@ -88,6 +97,30 @@ class Observations:
 
         weights = None if self.weights is None else pick(self.weights)
         return Observations(pick(self.values), weights, pattern)
+
+    def entries(self, numbers: Array) -> tuple[Array, Array, Array, Array]:
+        """The rows, columns, values and weights of some observations, numbered row by row."""
+        if self.pattern is None:
+            cells = np.flatnonzero(~np.isnan(self.values))[numbers]
+            where: tuple[Array, ...] = np.unravel_index(cells, self.shape)
+            rows, cols = where
+        else:
+            where = (numbers,)
+            rows = self.pattern.offsets.searchsorted(numbers, "right") - 1
+            cols = self.pattern.columns[numbers]
+        weights = np.ones(len(numbers)) if self.weights is None else self.weights[where]
+        return rows, cols, self.values[where], weights
+
+    def without(self, numbers: Array) -> "Observations":
+        """All but some observations, numbered row by row."""
+        if self.pattern is None:
+            cells = self.entries(numbers)[:2]
+            values = self.values.copy(order="K")
+            values[cells] = np.nan
+            return Observations(values, self.weights)
+        keep = np.ones(self.count, bool)
+        keep[numbers] = False
+        return _kept(self.pattern, self.values, self.weights, keep)
 
     def warn_if_undetermined(self, rank: int) -> None:
         """Name the rows and columns that the observations cannot fix at this rank."""
@@ -198,8 +231,12 @@ def _join_sparse(
     pattern: Pattern, values: Array, mask: MatrixLike, weights: MatrixLike
 ) -> Observations:
     seen, weights = _seen_and_weights(values, mask, weights, pattern)
-    if seen.all():
+    return _kept(pattern, values, weights, seen)
+
+
+def _kept(pattern: Pattern, values: Array, weights: Array | None, keep: Array) -> Observations:
+    if keep.all():
         return Observations(values, weights, pattern)
     return Observations(
-        values[seen], None if weights is None else weights[seen], pattern.where(seen)
+        values[keep], None if weights is None else weights[keep], pattern.where(keep)
     )

@@ -24,7 +24,10 @@ class Pattern:
 
     def where(self, keep: Array) -> "Pattern":
         """The pattern of the entries for which `keep` is true."""
-        offsets = np.searchsorted(np.flatnonzero(keep), self.offsets)
+        if 2 * np.count_nonzero(keep) < len(keep):
+            offsets = np.searchsorted(np.flatnonzero(keep), self.offsets)
+        else:
+            offsets = self.offsets - np.searchsorted(np.flatnonzero(~keep), self.offsets)
         return Pattern(self.shape, self.columns[keep], offsets.astype(np.int64))
 
     def lines(self, axis: int, indices: Array) -> tuple["Pattern", Array]:

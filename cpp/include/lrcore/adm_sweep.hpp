@@ -14,6 +14,7 @@ enum class Influence : std::uint8_t {
   kClip,        ///< E = clip(R, ζ√w): a Huber step.
   kMultiplier,  ///< C = clip(R + ζY, ζ√w), E = C - ζY + C·ζ'/ζ, Y ← C/ζ: an ADM step.
   kReject,      ///< E = w·R where √w·|R| ≤ ζ, and 0 elsewhere: least squares on the inliers.
+  kSquare,      ///< E = w·R·ζ'/ζ: a gradient step, with ζ only as a unit. Reports ‖√w·R‖.
 };
 
 struct SweepOptions {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "lrcore/adm_sweep.hpp"
+#include "lrcore/als.hpp"
 #include "lrcore/build_info.hpp"
 #include "lrcore/compress.hpp"
 #include "lrcore/decompositions.hpp"
@@ -10,5 +11,7 @@
 #include "lrcore/lanczos.hpp"
 #include "lrcore/linear_map.hpp"
 #include "lrcore/matrix.hpp"
+#include "lrcore/measurements.hpp"
 #include "lrcore/observations.hpp"
+#include "lrcore/programme.hpp"
 #include "lrcore/regression.hpp"

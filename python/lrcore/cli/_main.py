@@ -8,9 +8,9 @@ import warnings
 from collections.abc import Sequence
 
 from .._build_info import __version__
-from . import _background, _demo, _info
+from . import _background, _complete, _demo, _info, _rpca
 
-_COMMANDS = (_demo, _background, _info)
+_COMMANDS = (_demo, _background, _rpca, _complete, _info)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -55,7 +55,7 @@ def nystrom(observed: Observations, rank: object, options: Options, oversampling
         outliers = partial(
             _outliers, observed.values, observed.kernel.fingerprint, low_rank, threshold
         )
-        return control.finish("frnys", _core.padded(low_rank, rank, 0), outliers)
+        return control.finish("frnys", low_rank, outliers, rank=rank)
 
 
 def _block(

@@ -23,12 +23,9 @@ class Split:
     noisy: bool = False
 
     def fit(self, method: str, observed: Observations, control: Control, rank: int | None) -> Fit:
-        """Finish a call. A rank that was asked for is made up with zero singular values."""
+        """Finish a call with this answer."""
         observed.warn_if_undetermined(self.low_rank.rank)
-        low_rank = self.low_rank
-        if rank is not None and low_rank.rank < rank:
-            low_rank = _core.padded(low_rank, rank, 0)
-        return control.finish(method, low_rank, observed.as_outliers(self.errors))
+        return control.finish(method, self.low_rank, observed.as_outliers(self.errors), rank=rank)
 
 
 def error_threshold(

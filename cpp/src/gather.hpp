@@ -1,0 +1,30 @@
+// Dot products with, and sums of, scattered rows of a factor.
+#pragma once
+
+#include <cstdint>
+
+#include "common.hpp"
+#include "simd.hpp"
+
+namespace lrcore::detail {
+
+/// A factor with each of its rows contiguous and padded with zeros to whole packets. The padding
+/// has room for `spare` more values.
+template <class T = double>
+MatrixOf<T> factor_table(const In& factor, Index spare = 1) {
+  MatrixOf<T> table = MatrixOf<T>::Zero(padded_size<T>(factor.cols() + spare), factor.rows());
+  table.topRows(factor.cols()) = factor.transpose().cast<T>();
+  return table;
+}
+
+/// out[i] = table.col(at[i]) · vector, where the vector is padded as the table is.
+template <class T>
+void gather_dots(const MatrixOf<T>& table, const std::int32_t* at, Index count, const T* vector,
+                 T* out);
+
+/// sum += Σ factors[i] · table.col(at[i]).
+template <class T>
+void gather_sum(const MatrixOf<T>& table, const std::int32_t* at, Index count, const T* factors,
+                T* sum);
+
+}  // namespace lrcore::detail

@@ -1,0 +1,161 @@
+"""Array files: .npy, .npz, .mtx and .mat."""
+
+import io
+import zlib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._arrays import as_matrix, is_sparse
+from .._extras import require
+from .._memory import require_memory
+from .._npz import read_npy, read_npz
+from .._sparse import compress
+from .._types import Array, MatrixLike
+from ._grid import chosen
+from ._numbers import sentinels
+
+SUFFIXES = (".npy", ".npz", ".mtx", ".mat")
+_DAMAGE = (ValueError, TypeError, OSError, IndexError, KeyError, OverflowError, zlib.error)
+
+
+class MatrixFile:
+    """One matrix from an array file. NaN and absent sparse entries are gaps."""
+
+    kind = "array"
+    carried: Sequence[str] = ()
+
+    def __init__(self, path: Path, variable: str | None, missing: Sequence[str]) -> None:
+        candidates = {
+            name: value
+            for name, value in read_variables(path).items()
+            if value.ndim == 2 and value.dtype.kind in "biufc" and max(value.shape) > 1
+        }
+        self._name = chosen(path, "matrix", list(candidates), variable)
+        matrix, marks = candidates[self._name], sentinels(missing)
+        if is_sparse(matrix):
+            pattern, values = compress(str(path), matrix)
+            known = ~(np.isnan(values) | np.isin(values, np.array(marks, values.dtype)))
+            self.matrix: MatrixLike = pattern.where(known).matrix(values[known])
+        else:
+            dense = as_matrix(str(path), matrix)
+            self.matrix = (
+                np.where(np.isin(dense, np.array(marks, dense.dtype)), np.nan, dense)
+                if marks
+                else dense
+            )
+
+    def gaps(self, listed_only: bool = False) -> tuple[Array, Array]:
+        """The cells to fill."""
+        rows, cols = np.nonzero(np.isnan(self._dense()))
+        return rows, cols
+
+    def label(self, row: int, col: int) -> tuple[str, str]:
+        """A cell's indices, from zero."""
+        return str(row), str(col)
+
+    def write(self, path: Path, rows: Array, cols: Array, values: Array) -> None:
+        """Write the dense matrix, with new values in these cells, as the suffix says."""
+        import scipy.io
+
+        dense = self._dense()
+        dense[rows, cols] = values
+        with path.open("wb") as file:
+            match path.suffix.lower():
+                case ".npy":
+                    np.save(file, dense)
+                case ".npz":
+                    arrays: dict[str, Any] = {self._name: dense}
+                    np.savez(file, **arrays)
+                case ".mat":
+                    scipy.io.savemat(file, {self._name: dense})
+                case ".mtx":
+                    scipy.io.mmwrite(file, dense)
+                case _:
+                    np.savetxt(file, dense, "%.17g", ",")
+
+    def _dense(self) -> Array:
+        m, n = self.matrix.shape
+        require_memory(
+            40 * m * n,
+            f"writing all {m}×{n} cells",
+            "give triplets, with a line for each cell that you want",
+        )
+        if not is_sparse(self.matrix):
+            return np.array(self.matrix)
+        dense, entries = np.full((m, n), np.nan, self.matrix.dtype), self.matrix.tocoo()
+        dense[entries.row, entries.col] = entries.data
+        return dense
+
+
+def read_variables(path: Path) -> dict[str, MatrixLike]:
+    """The arrays and sparse matrices in a file, by name."""
+    import scipy.io
+
+    suffix = path.suffix.lower()
+    if suffix == ".npy":
+        return {"X": read_npy(path)}
+    arrays = read_npz(path) if suffix == ".npz" else {}
+    try:
+        if suffix == ".npz":
+            return (
+                {"X": _checked(scipy.sparse.load_npz(path))}
+                if {"format", "shape", "data"} <= set(arrays)
+                else arrays
+            )
+        if suffix == ".mtx":
+            rows, cols, entries, *_ = scipy.io.mminfo(path)
+            if entries > path.stat().st_size:
+                raise ValueError(f"its header claims {entries:,} entries of a {rows}×{cols} matrix")
+            # SciPy's reader crashes on a last line that is cut short and has no end.
+            return {"X": scipy.io.mmread(io.BytesIO(path.read_bytes() + b"\n"), spmatrix=False)}
+        if scipy.io.matlab.matfile_version(path)[0] == 2:
+            return _read_hdf5(path)
+        found = scipy.io.loadmat(path, spmatrix=False)
+        return {name: _checked(value) for name, value in found.items() if hasattr(value, "dtype")}
+    except (*_DAMAGE, scipy.io.matlab.MatReadError) as error:
+        raise ValueError(f"cannot read {path}: {error}") from None
+
+
+def _checked(value: MatrixLike) -> MatrixLike:
+    """SciPy trusts a compressed matrix's indices unless it is told not to."""
+    if hasattr(value, "check_format"):
+        value.check_format(full_check=True)
+    return value
+
+
+def _read_hdf5(path: Path) -> dict[str, MatrixLike]:
+    """MATLAB v7.3, which stores matrices transposed."""
+    from scipy.sparse import csc_array
+
+    h5py, found = require("h5py", "cli"), {}
+
+    def whole(dataset: Any) -> Array:
+        require_memory(
+            dataset.nbytes, f"reading {dataset.name}", "if that is not its size, it is damaged"
+        )
+        return np.asarray(dataset[()])
+
+    with h5py.File(path, "r") as file:
+        for name in file:
+            if not isinstance(file.get(name, getlink=True), h5py.HardLink):
+                continue
+            item = file[name]
+            if "MATLAB_sparse" in item.attrs and "data" in item:
+                parts = (
+                    whole(item["data"]),
+                    whole(item["ir"]).astype(np.int64),
+                    whole(item["jc"]).astype(np.int64),
+                )
+                found[name] = _checked(
+                    csc_array(parts, shape=(int(item.attrs["MATLAB_sparse"]), len(parts[2]) - 1))
+                )
+            elif (
+                isinstance(item, h5py.Dataset)
+                and item.dtype.kind in "biuf"
+                and item.attrs.get("MATLAB_class") != b"char"
+            ):
+                found[name] = whole(item).T
+    return found

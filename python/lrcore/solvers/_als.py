@@ -1,0 +1,182 @@
+"""Weighted alternating least squares."""
+
+import math
+from dataclasses import dataclass
+from typing import Unpack
+
+import numpy as np
+
+from .. import _checks, _core
+from .._control import Control, Options
+from .._fit import Fit, no_factors
+from .._holdout import Offsets
+from .._memory import require_memory
+from .._observations import Observations, check_magnitude
+from .._operators import Problem, problem
+from .._types import MatrixLike
+from ._shrinkage import Shrinkage
+
+# By default, a sweep that moves the estimate by this share of the noise is the last.
+_NEGLIGIBLE = 5e-3
+Centring = tuple[bool, bool]
+
+
+def als(
+    X: MatrixLike,
+    rank: int,
+    *,
+    mask: MatrixLike = None,
+    weights: MatrixLike = None,
+    operator: MatrixLike = None,
+    shape: tuple[int, int] | None = None,
+    ridge: float | None = None,
+    center: bool = False,
+    **options: Unpack[Options],
+) -> Fit:
+    """Minimise Σ weight·(X − BCᵀ)² + ridge·(‖B‖² + ‖C‖²), row by row and column by column.
+
+    Parameters
+    ----------
+    X, rank, mask, weights, center, **options
+        As for `lrcore.complete`. The start is spectral.
+    operator, shape
+        As for `lrcore.recover`; X is then the measurements.
+    ridge : float, optional
+        Zero is plain least squares. By default each component gets its own ridge, estimated from
+        the noise, which vanishes on exact data. Offsets are not penalised by a given ridge.
+    """
+    data = problem(X, mask, weights, operator, shape)
+    rank = _checks.rank(rank, data.shape)
+    centred = _checks.flag("center", center)
+    ridge = None if ridge is None else _checks.number("ridge", ridge)
+    with Control(options, data.shape, data.dtype) as control:
+        run = AlsRun(
+            data, control, (centred, centred), 0.0 if ridge is None and is_whole(data) else ridge
+        )
+        run.start_from(initial(control, rank, centred))
+        run.fill(rank)
+        return run.estimate().fit("als", data, control, rank)
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A completion in progress."""
+
+    low_rank: _core.Factors
+    offsets: Offsets = None
+    held_out_error: float | None = None
+
+    def fit(self, method: str, data: Problem, control: Control, rank: int | None) -> Fit:
+        """Finish a call with this answer."""
+        data.warn_if_undetermined(self.low_rank.rank)
+        return control.finish(
+            method,
+            self.low_rank,
+            rank=rank,
+            offsets=self.offsets,
+            held_out_error=self.held_out_error,
+        )
+
+
+def is_whole(data: Problem) -> bool:
+    """With nothing to predict and no weights, the fit at a given rank is the truncated SVD."""
+    return isinstance(data, Observations) and data.density == 1 and data.weights is None
+
+
+def initial(control: Control, rank: int | None, centred: bool) -> Estimate | None:
+    """The caller's `init`. Its offsets become components where none are fitted."""
+    if control.init is None:
+        return None
+    low_rank = control.start(rank, with_offsets=not centred) or no_factors(control.init._shape)
+    return Estimate(low_rank, control.init.offsets if centred else None)
+
+
+class AlsRun:
+    """The kernel, with the ridge and the stop that go with it."""
+
+    def __init__(
+        self, data: Problem, control: Control, centring: Centring, ridge: float | None = None
+    ) -> None:
+        counts = None
+        if isinstance(data, Observations):
+            check_magnitude("X", data.kernel.largest, data.dtype)
+            self.kernel = _core.Als(data.kernel, *centring, control.seed())
+            counts = data.kernel.row_counts(), data.kernel.col_counts()
+        elif any(centring):
+            raise ValueError("center=True needs observed entries, and cannot go with an operator")
+        else:
+            self.kernel = _core.Als(data.kernel, control.seed())
+        self.shrinkage = Shrinkage(self.kernel.masses(), counts, data.count)
+        self._data, self._control, self._centring, self._ridge = data, control, centring, ridge
+
+    @property
+    def rank(self) -> int:
+        return len(self.kernel.singular_values())
+
+    def estimate(self) -> Estimate:
+        """The current answer."""
+        return Estimate(
+            self.kernel.low_rank(), self.kernel.offsets() if any(self._centring) else None
+        )
+
+    def start_from(self, start: Estimate | None) -> None:
+        """Begin at `start`; with None, at the offsets alone."""
+        if start is not None:
+            self.kernel.set_estimate(start.low_rank, *(start.offsets or (np.empty(0), np.empty(0))))
+        self.shrinkage.observe(self.kernel.squares(), self.rank)
+        if start is None and any(self._centring):
+            self._half_step(1)
+            self._half_step(0)
+
+    def grow(self, rank: int) -> None:
+        """Add spectral components up to this rank."""
+        sides = sum(self._data.shape)
+        require_memory(80 * sides * rank, f"a fit of rank {rank}", "lower the rank")
+        before = self.rank
+        self.kernel.grow(rank - before)
+        if self.rank > before:
+            # The residual held these components, so as a measure of the noise it is too high.
+            self.shrinkage.noise /= 4
+
+    def fill(self, rank: int) -> None:
+        """Converge at this rank. A weak component may die early, and gets further chances."""
+        reached = -1
+        while reached < self.rank < rank or reached < 0:
+            reached = self.rank
+            self.grow(rank)
+            self.converge()
+
+    def converge(self, sweeps: float = math.inf, negligible: float = _NEGLIGIBLE) -> None:
+        """Sweep until the estimate settles, or at most `sweeps` times."""
+        control, shrinkage = self._control, self.shrinkage
+        cells, previous = math.sqrt(math.prod(shrinkage.sizes)), math.inf
+        self.kernel.motion()
+        for sweep in control:
+            self._half_step(0)
+            self._half_step(1)
+            motion = self.kernel.motion()
+            change, size = motion.change / cells, motion.size / cells
+            # The moves to come form a geometric series.
+            ratio, previous = min(change / previous, 0.95) if previous else 0.0, change
+            residual = change * max(ratio / (1 - ratio), 1) / size if change and size else 0.0
+            noise = math.sqrt(shrinkage.noise / shrinkage.mean_weight)
+            if noise > 0 and (
+                sweeps < math.inf or (control.tol_is_default and self._ridge is None)
+            ):
+                residual = min(residual, control.tol * change / (negligible * noise))
+            if control.report(residual, self.rank) or sweep + 1 >= sweeps:
+                break
+
+    def _half_step(self, axis: int) -> None:
+        s = self.kernel.singular_values()
+        offsets = self.kernel.offsets()[axis] if self._centring[axis] else None
+        if self._ridge is None:
+            squares = self.kernel.solve(axis, *self.shrinkage.ridge(axis, s, offsets))
+        else:
+            # With B = U√s and C = V√s, a coefficient on V pays ridge/s.
+            fixed = self._ridge / np.maximum(s, 1e-12 * self._ridge or 1e-300)
+            squares = self.kernel.solve(
+                axis, fixed if offsets is None else np.append(fixed, 0), np.empty(0)
+            )
+        self.shrinkage.observe(squares, len(s))
+        self.kernel.truncate(self.shrinkage.alive(self.kernel.singular_values()))

@@ -1,0 +1,136 @@
+"""Chooses the rank and the penalty on held-out observations, along warm-started paths."""
+
+import math
+from dataclasses import replace
+
+from .._control import Control
+from .._fit import leading
+from .._holdout import Holdout, hold_out
+from .._operators import Problem
+from ._als import AlsRun, Centring, Estimate, initial, is_whole
+
+_SWEEPS, _NEGLIGIBLE = 15, 0.02  # For each point on a path.
+_GAIN = 0.998  # What counts as a better error.
+_LITTLE_DOUBT = 0.1
+
+
+def tuned_als(
+    data: Problem, rank: int | None, centring: Centring, control: Control, validate: bool = False
+) -> Estimate:
+    """ALS at the given rank, or at the best. The penalty is validated wherever it matters."""
+    if min(data.shape) == 1:
+        rank = 1
+    start = initial(control, rank, any(centring))
+    plain = is_whole(data)
+    if rank is not None and not validate:
+        run = AlsRun(data, control, centring, 0.0 if plain else None)
+        run.start_from(start)
+        run.fill(rank)
+        start = run.estimate()
+        if plain or control.stop_reason or _is_settled(run, rank):
+            return start
+        del run
+    holdout = hold_out(data, control.rng)
+    if holdout is None:
+        run = AlsRun(data, control, centring)
+        run.start_from(start)
+        run.fill(rank or max(min(data.shape) // 2, 1))
+        return run.estimate()
+    # A start that has seen the held-out entries would flatter itself.
+    path = _Path(holdout, centring, control, rank)
+    path.search()
+    best, strength = path.best, path.strength
+    del path, holdout
+    run = AlsRun(data, control, centring)
+    run.shrinkage.strength = strength
+    run.start_from(best)
+    run.converge()
+    return replace(run.estimate(), held_out_error=best.held_out_error)
+
+
+def _is_settled(run: AlsRun, rank: int) -> bool:
+    """Whether the data is fitted exactly, or every component is so strong that no ridge matters."""
+    s, shrinkage = run.kernel.singular_values(), run.shrinkage
+    noise = math.sqrt(shrinkage.noise / shrinkage.mean_weight * math.prod(shrinkage.sizes))
+    return noise <= 1e-5 * math.hypot(*s) or (len(s) == rank and shrinkage.doubt(s) < _LITTLE_DOUBT)
+
+
+class _Path:
+    def __init__(
+        self, holdout: Holdout, centring: Centring, control: Control, rank: int | None
+    ) -> None:
+        self._holdout, self._control, self._given = holdout, control, rank
+        self._run = AlsRun(holdout.train, control, centring)
+        self._run.start_from(None)
+        self.best, self.strength = self._run.estimate(), 1.0
+        self._error = self._first_error = holdout.error(self.best.low_rank, self.best.offsets)
+        self.best = replace(self.best, held_out_error=self._error)
+
+    def search(self) -> None:
+        """Alternate the two paths while a lighter penalty makes room for more components."""
+        for _ in range(4):
+            self._along_ranks()
+            before = self.strength
+            for factor in (0.5, 1.6):
+                while 0.01 < factor * self.strength < 10 and self._try(factor * self.strength):
+                    pass
+                if self.strength != before:
+                    break
+            if self.strength >= before or self._given:
+                break
+        while self._try_fewer():
+            pass
+        self._try(0.0)
+
+    def _along_ranks(self) -> None:
+        run, misses = self._run, 0
+        most = self._given or min(run.shrinkage.sizes)
+        self._return_to_best(self.strength)
+        target = run.rank
+        while misses < 2 and target < most and not self._is_finished():
+            target = min(target + max(2, target // 2), most)
+            misses = 0 if self._judge(target) else misses + 1
+
+    def _try(self, strength: float) -> bool:
+        if self._is_finished():
+            return False
+        self._return_to_best(strength)
+        rank = self._run.rank
+        if 0 < strength < self.strength:
+            rank = self._given or min(rank + max(2, rank // 2), *self._run.shrinkage.sizes)
+        return self._judge(rank)
+
+    def _try_fewer(self) -> bool:
+        """A weak last component may help only because the others were fitted along with it."""
+        s = self.best.low_rank.s
+        cells = math.prod(self._run.shrinkage.sizes)
+        if self._given or not s.size or s[-1] ** 2 > 4 * cells * self._error**2:
+            return False
+        self._return_to_best(self.strength)
+        self._run.kernel.truncate(len(s) - 1)
+        return self._control.stop_reason is None and self._judge(len(s) - 1, 1 / _GAIN)
+
+    def _return_to_best(self, strength: float) -> None:
+        self._run.start_from(self.best)
+        self._run.shrinkage.strength = strength
+
+    def _judge(self, rank: int, gain: float = _GAIN) -> bool:
+        """Fit at this rank, and keep the result if it is clearly the best so far."""
+        self._run.grow(rank)
+        self._run.converge(_SWEEPS, _NEGLIGIBLE)
+        fit = self._run.estimate()
+        kept, error = self._holdout.best_rank(fit.low_rank, fit.offsets)
+        if self._given:
+            kept, error = rank, self._holdout.error(fit.low_rank, fit.offsets)
+        if not error < gain * self._error:
+            return False
+        low_rank = leading(fit.low_rank, kept)
+        self.best = Estimate(low_rank, fit.offsets, self._holdout.error(low_rank, fit.offsets))
+        self._error, self.strength = error, self._run.shrinkage.strength
+        return True
+
+    def _is_finished(self) -> bool:
+        return (
+            self._control.stop_reason is not None
+            or self._error <= 3 * self._control.tol * self._first_error
+        )
