@@ -5,6 +5,7 @@ import argparse
 import completion
 import lrcore
 import robust
+import tracks
 import video
 from harness import Row
 
@@ -17,6 +18,7 @@ BENCHMARKS = {
     "C2": completion.c2,
     "C3": completion.c3,
     "C4": completion.c4,
+    "G1": tracks.g1,
     "V1": video.v1,
 }
 

@@ -51,3 +51,18 @@ SPECTRA = {
     "repeated": np.repeat([1.0, 0.5, 0.01], [15, 10, 125]),
     "deficient": np.array([1, 0.7, 0.3, 1e-3]),
 }
+
+
+def lost_tracks(seed, share=0.3, noise=0.1):
+    """A 32×512 matrix of rank 4, with noise, and a mask that ends that share of columns early."""
+    g = np.random.default_rng(seed)
+    L = low_rank(32, 512, 4, seed + 100)
+    ends = np.where(g.random(512) < share, g.integers(5, 32, 512), 32)
+    return L, L + g.normal(0, noise, L.shape), np.arange(32)[:, None] < ends
+
+
+def band(m, n, width):
+    """A mask whose columns each show `width` consecutive rows."""
+    first = np.linspace(0, m - width, n).round()
+    rows = np.arange(m)[:, None]
+    return (first <= rows) & (rows < first + width)

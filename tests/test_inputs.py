@@ -18,6 +18,8 @@ ROBUST = {
     "rpca with a rank": lrcore.rpca,
     "pcp": lambda X, rank, **options: solvers.pcp(X, **options),
     "psvt": solvers.psvt,
+    "parsumi": solvers.parsumi,
+    "rpca by als": lambda X, rank, **options: lrcore.rpca(X, rank, method="als", **options),
     "fradm polar": lambda X, rank, **options: solvers.fradm(X, rank, variant="polar", **options),
 }
 WITH_GAPS = {
@@ -25,6 +27,7 @@ WITH_GAPS = {
     "complete": lambda X, rank, **options: lrcore.complete(X, **options),
     "complete with a rank": lrcore.complete,
     "als": solvers.als,
+    "lmgn": solvers.lmgn,
 }
 EVERY = {
     **WITH_GAPS,

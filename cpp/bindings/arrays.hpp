@@ -66,6 +66,7 @@ auto released(const Work& work) {
 void bind_data(py::module_& module);
 void bind_spectral(py::module_& module);
 void bind_completion(py::module_& module);
+void bind_varpro(py::module_& module);
 void bind_robust(py::module_& module);
 
 }  // namespace lrcore::bindings

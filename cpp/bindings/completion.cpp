@@ -49,6 +49,7 @@ void bind_als(py::module_& module) {
                  [&] { return self.solve(axis == 0 ? Side::kRows : Side::kColumns, ridge); });
            })
       .def("motion", &Als::motion, ReleaseGil())
+      .def("set_robust_scale", &Als::set_robust_scale)
       .def("grow", &Als::grow, ReleaseGil())
       .def("truncate", &Als::truncate)
       .def("set_estimate",

@@ -11,5 +11,6 @@ PYBIND11_MODULE(_core, module) {
   bind_data(module);
   bind_spectral(module);
   bind_robust(module);
+  bind_varpro(module);
   bind_completion(module);
 }

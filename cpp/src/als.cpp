@@ -29,6 +29,7 @@ struct Als::Impl {
   std::array<Vec, 2> offsets;
   Vec s;
   double mean = 0;
+  double robust_scale = INFINITY;
   Svd mark;
 
   Impl(std::unique_ptr<HalfSolver> half, Centring centring, std::uint64_t seed)
@@ -51,7 +52,7 @@ struct Als::Impl {
   [[nodiscard]] HalfProblem half(int side) const {
     const Index width = s.size() + (centred[side] ? 1 : 0);
     HalfProblem problem{side, Mat(size(side), width), Mat(size(1 - side), width),
-                        offsets[1 - side].array() + mean};
+                        offsets[1 - side].array() + mean, robust_scale};
     problem.coefficients.leftCols(s.size()) = basis[side] * s.asDiagonal();
     problem.basis.leftCols(s.size()) = basis[1 - side];
     if (centred[side]) {
@@ -117,6 +118,11 @@ Motion Als::motion() {
       then.rank() == 0 ? size : distance(now, then.U * then.s.asDiagonal(), then.V);
   self.mark = std::move(now);
   return {change, size};
+}
+
+void Als::set_robust_scale(double scale) {
+  require(scale > 0, "the robust scale must be positive");
+  impl_->robust_scale = scale;
 }
 
 void Als::grow(Index count) {

@@ -113,6 +113,14 @@ Svd tall_svd(const In& x) {
   return svd;
 }
 
+Svd padded_to(Svd svd, Index rank, Rng& rng) {
+  if (svd.rank() == rank) return svd;
+  Svd result{extended(svd.U, Mat(svd.U.rows(), 0), rank, rng), Vec::Zero(rank),
+             extended(svd.V, Mat(svd.V.rows(), 0), rank, rng)};
+  result.s.head(svd.rank()) = svd.s;
+  return result;
+}
+
 Svd svd_of_product(const In& left, const In& right) {
   const Orthonormal qr = orthonormalise(right);
   Svd svd = tall_svd(product(left, qr.coefficients.transpose()));
@@ -132,12 +140,8 @@ Factors padded(const Factors& factors, Index rank, std::uint64_t seed) {
   const Index rows = factors.U.rows;
   const Index cols = factors.V.rows;
   require(factors.rank() <= rank && rank <= std::min(rows, cols), "the rank is out of range");
-  const Svd svd = imported(factors, rows, cols);
   Rng rng(seed);
-  Svd result{extended(svd.U, Mat(rows, 0), rank, rng), Vec::Zero(rank),
-             extended(svd.V, Mat(cols, 0), rank, rng)};
-  result.s.head(svd.rank()) = svd.s;
-  return exported(result);
+  return exported(padded_to(imported(factors, rows, cols), rank, rng));
 }
 
 }  // namespace lrcore

@@ -19,6 +19,9 @@ Mat extended(const In& known, const In& x, Index width, Rng& rng);
 /// The thin SVD, less the directions that orthonormalise() drops.
 Svd tall_svd(const In& x);
 
+/// Appends random directions with zero singular values.
+Svd padded_to(Svd svd, Index rank, Rng& rng);
+
 /// The SVD of left · rightᵀ.
 Svd svd_of_product(const In& left, const In& right);
 

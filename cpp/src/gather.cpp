@@ -3,19 +3,6 @@
 namespace lrcore::detail {
 namespace {
 
-constexpr int kMostPackets = 8;
-
-/// Cuts a table's rows into pieces that fit in registers, and calls task(first, packets) for each.
-template <class T, int Packets = kMostPackets, class Task>
-EIGEN_ALWAYS_INLINE void in_registers(Index first, Index size, const Task& task) {
-  for (; first + Packets * kLanes<T> <= size; first += Packets * kLanes<T>) {
-    task(first, std::integral_constant<int, Packets>{});
-  }
-  if constexpr (Packets > 1) {
-    if (first < size) in_registers<T, Packets - 1>(first, size, task);
-  }
-}
-
 template <int Packets, class T>
 void dots(const T* rows, Index stride, const std::int32_t* at, Index count, const T* vector,
           bool first, T* out) {

@@ -15,6 +15,7 @@ struct HalfProblem {
   Mat coefficients;
   Mat basis;
   Vec shift;
+  double robust_scale;
 };
 
 class HalfSolver {

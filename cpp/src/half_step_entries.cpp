@@ -41,7 +41,8 @@ class EntrySolver final : public HalfSolver {
     const bool iterative = width > kWidestCholesky;
     // Single precision serves for the residuals too, while they are far above its rounding.
     const double largest = lines_.data().census().largest;
-    const bool precise = !iterative || left_ < 1e-9 * largest * largest * masses[side].sum();
+    const bool precise = !iterative || std::isfinite(problem.robust_scale) ||
+                         left_ < 1e-9 * largest * largest * masses[side].sum();
     const BasisTables tables(problem, precise, iterative ? std::max(largest, 1e-300) : 0);
     const auto occupied = static_cast<double>((masses[1 - side].array() > 0).count());
     left_ = sum_over_lines(
@@ -98,7 +99,9 @@ class EntrySolver final : public HalfSolver {
     const BasisTables tables(problem, true, 0);
     const MatrixOf<float> table = factor_table<float>(x, 0);
     const Census& census = lines_.data().census();
-    const double unit = std::max(census.largest * census.largest_weight, 1e-300);
+    const double pull = std::min(census.largest * census.largest_weight,
+                                 problem.robust_scale * std::sqrt(census.largest_weight));
+    const double unit = std::max(pull, 1e-300);
     Mat result(lines_.size(problem.side), x.cols());
     sum_over_lines(problem.side, tables.width + x.cols(), [&](Range range, double&) {
       LineSolver solver(tables);

@@ -10,7 +10,7 @@ constexpr float kEnough = 0.01F;
 }  // namespace
 
 BasisTables::BasisTables(const HalfProblem& problem, bool with_precise, double single_unit)
-    : width(problem.basis.cols()) {
+    : width(problem.basis.cols()), robust_scale(problem.robust_scale) {
   if (with_precise) {
     precise = factor_table(problem.basis);
     precise.row(width) = problem.shift.transpose();
@@ -49,6 +49,19 @@ double LineSolver::start(const Line& line,
     vectors_(tables_.width, 0) = 1;
     gather_dots(tables_.single, line.at, line.count, vectors_.data(), singles_.data());
     for (Index i = 0; i < line.count; ++i) residuals[i] = values[i] - tables_.unit * singles_[i];
+  }
+  if (std::isfinite(tables_.robust_scale)) {
+    weights_.resize(line.count);
+    double squares = 0;
+    for (Index i = 0; i < line.count; ++i) {
+      // Capped, so that the square of an absurd value stays finite.
+      const double ratio = std::clamp(residuals[i] / tables_.robust_scale, -1e20, 1e20);
+      residuals[i] = ratio * tables_.robust_scale;
+      weights_[i] = line.weight(i) / (1 + line.weight(i) * ratio * ratio);
+      squares += weights_[i] * residuals[i] * residuals[i];
+    }
+    line_.weights = weights_.data();
+    return squares;
   }
   if (line.weights == nullptr) return residuals.square().sum();
   return (Eigen::Map<const Eigen::ArrayXd>(line.weights, line.count) * residuals.square()).sum();

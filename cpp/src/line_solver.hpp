@@ -14,6 +14,7 @@ struct BasisTables {
   Mat precise;             ///< Empty where single precision will do.
   MatrixOf<float> single;  ///< In units of `unit`; empty unless the lines are solved iteratively.
   double unit = 1;
+  double robust_scale;
 
   /// A positive `single_unit` is the size of the estimate's entries.
   BasisTables(const HalfProblem& problem, bool with_precise, double single_unit);
@@ -43,6 +44,7 @@ class LineSolver {
   Vec coefficients_;
   Vec change_;
   std::vector<double> residuals_;
+  std::vector<double> weights_;
   std::vector<float> singles_;
   NormalEquations equations_;
   Eigen::ArrayXXf vectors_;

@@ -59,9 +59,8 @@ ProgrammeReport Programme::step(const ProgrammeOptions& options) {
 
   // The inner loop starts at Y, so that a step of zero means a fixed point, and with balanced
   // factors, since that is where ½(‖U‖² + ‖V‖²) equals the nuclear norm.
-  Mat u = product(left, inner(right, x.V));
-  const Vec roots = u.colwise().norm().cwiseSqrt().cwiseMax(1e-150);
-  u = u * roots.cwiseInverse().asDiagonal();
+  const Svd start = a == 0 ? x : tall_svd(product(left, inner(right, x.V)));
+  Mat u = start.U * start.s.cwiseSqrt().asDiagonal();
   const bool single = options.inner_iterations == 1 && x.rank() > 0;
   DescentStep descent = self.descent->at(left, right, options.step, single ? &u : nullptr);
   const auto z = descent.map ? plus_low_rank(std::move(descent.map), 1, left, right) : nullptr;

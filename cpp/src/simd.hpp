@@ -37,6 +37,19 @@ EIGEN_ALWAYS_INLINE void store(T* to, const P& value) {
   Eigen::internal::pstoreu(to, value);
 }
 
+constexpr int kMostPackets = 8;
+
+/// Cuts a table's rows into pieces that fit in registers, and calls task(first, packets) for each.
+template <class T, int Packets = kMostPackets, class Task>
+EIGEN_ALWAYS_INLINE void in_registers(Index first, Index size, const Task& task) {
+  for (; first + Packets * kLanes<T> <= size; first += Packets * kLanes<T>) {
+    task(first, std::integral_constant<int, Packets>{});
+  }
+  if constexpr (Packets > 1) {
+    if (first < size) in_registers<T, Packets - 1>(first, size, task);
+  }
+}
+
 /// The next multiple of the packet size.
 template <class T>
 Index padded_size(Index size) {

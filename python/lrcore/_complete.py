@@ -2,18 +2,21 @@
 
 from typing import Unpack
 
-from . import _checks
-from ._control import Control, Options
+from . import _checks, _penalties
+from ._control import MAX_ITER, Control, Options
 from ._fit import Fit
+from ._method_choice import second_order_limit, warn_if_banded
 from ._observations import observe
 from ._operators import Problem, measure
 from ._types import MatrixLike
-from .solvers._als import Centring
+from .solvers._als import Centring, Estimate
+from .solvers._lmgn import best_of_starts
 from .solvers._nuclear_path import tuned_programme
-from .solvers._programme import MAX_ITER
+from .solvers._second_order import SecondOrder
 from .solvers._selection import tuned_als
+from .solvers._varpro import reweighted
 
-_METHODS = ("auto", "als", "programme")
+_METHODS = ("auto", "als", "programme", "lmgn", "varpro")
 
 
 def complete(
@@ -38,7 +41,9 @@ def complete(
         the answer is then fitted to all. If given, components that fit only noise come out zero.
     center : bool, default False
         Also fit an offset for each row and each column.
-    method : {"auto", "als", "programme"}
+    method : {"auto", "als", "programme", "lmgn", "varpro"}
+        "auto" is "lmgn" for small, weakly linked or scarce data with little noise and a given
+        rank, and otherwise "als".
 
     Returns
     -------
@@ -108,12 +113,48 @@ def fit_problem(
 ) -> Fit:
     """Choose a solver, and run it. `validate` asks for a held-out error whatever the rank."""
     _checks.choice("method", method, _METHODS)
-    rank = None if rank is None else _checks.rank(rank, data.shape)
+    if rank is not None or method == "lmgn":
+        rank = _checks.rank(rank, data.shape)
     if any(centring) and method not in ("auto", "als"):
         raise ValueError(f'center=True needs method="als" or "auto", got {method!r}')
-    with Control(
-        options, data.shape, data.dtype, MAX_ITER if method == "programme" else 2000
-    ) as control:
+    with Control(options, data.shape, data.dtype, MAX_ITER) as control:
         if method == "programme":
-            return tuned_programme(data, rank, control).fit(method, data, control, rank)
-        return tuned_als(data, rank, centring, control, validate).fit("als", data, control, rank)
+            estimate = tuned_programme(data, rank, control)
+        elif method == "varpro":
+            estimate = _by_varpro(data, rank, control)
+        elif method == "lmgn" and rank:
+            estimate = Estimate(best_of_starts(SecondOrder(data, control), rank))
+        elif (
+            method == "auto"
+            and not any(centring)
+            and (found := _by_second_order(data, rank, control))
+        ):
+            method, estimate = "lmgn", found
+        else:
+            method, estimate = "als", tuned_als(data, rank, centring, control, validate)
+        return estimate.fit(method, data, control, rank)
+
+
+def _by_second_order(data: Problem, rank: int | None, control: Control) -> Estimate | None:
+    """LM-GN's answer, if the pattern calls for it and the noise turns out low enough."""
+    if rank is None:
+        warn_if_banded(data)
+        return None
+    if not (limit := second_order_limit(data, rank)):
+        return None
+    solver = SecondOrder(data, control)
+    allowed = limit**2 * solver.energy * (1 - rank * (sum(data.shape) - rank) / data.count)
+    best = best_of_starts(solver, rank, give_up_above=allowed)
+    return Estimate(best) if solver.squares <= allowed or control.stop_reason else None
+
+
+def _by_varpro(data: Problem, rank: int | None, control: Control) -> Estimate:
+    """f_μ, with μ set to keep the weakest component that alternating least squares supports."""
+    guide = tuned_als(data, rank, (False, False), control)
+    if control.stop_reason or not guide.low_rank.rank:
+        return guide
+    solver = SecondOrder(data, control)
+    level = 0.3 * float(guide.low_rank.s[-1]) * min(solver.reach / solver.size, 1) ** 0.5
+    return Estimate(
+        reweighted(solver, _penalties.named("fmu", level), rank or guide.low_rank.rank, None)
+    )

@@ -10,6 +10,7 @@ from ._fit import Fit, leading, signed_svd
 from ._types import Array, MatrixLike
 from ._warnings import ConvergenceWarning, warn
 
+MAX_ITER = 20_000  # For calls that run many starts or a long path; the others have 1000.
 _DEFAULT_TOL = {np.dtype(np.float32): 2e-6, np.dtype(np.float64): 1e-8}
 
 

@@ -3,17 +3,22 @@
 from typing import Unpack
 
 from . import _checks
-from ._control import Control, Options
+from ._control import MAX_ITER, Control, Options
 from ._fit import Fit, leading
-from ._observations import observe
+from ._method_choice import robust_method, warn_if_banded
+from ._observations import Observations, observe
 from ._types import MatrixLike
 from ._warnings import warn
+from .solvers._apg import relaxation
 from .solvers._frnys import nystrom
 from .solvers._noise import significant_rank
+from .solvers._parsumi import robust_subspace
 from .solvers._pcp import pursue
+from .solvers._robust_als import reweighted_split
+from .solvers._split import Split
 from .solvers._staged import staged_split
 
-_METHODS = ("auto", "fradm", "frnys", "pcp", "psvt")
+_METHODS = ("auto", "fradm", "frnys", "pcp", "psvt", "parsumi", "apg", "als")
 
 
 def rpca(
@@ -37,8 +42,9 @@ def rpca(
         True where observed. Broadcasts to X.
     weights : array-like, optional
         Multiply the squared residuals; zero is a gap. Broadcast to X.
-    method : {"auto", "fradm", "frnys", "pcp", "psvt"}
-        The solver. Each is followed by least squares on the inliers if the data is noisy.
+    method : {"auto", "fradm", "frnys", "pcp", "psvt", "parsumi", "apg", "als"}
+        "auto" is "parsumi" for small, weakly linked or scarce data of a given rank, "als" for data
+        that is mostly gaps, and otherwise "fradm". Noisy data is refitted on the inliers.
     tol : float, optional
         Stop when an iteration changes L by this share or less: 1e-8, or 2e-6 in float32.
     max_iter : int, optional
@@ -67,16 +73,32 @@ def rpca(
     """
     _checks.choice("method", method, _METHODS)
     observed = observe(X, mask, weights)
-    if rank is not None or method in ("frnys", "psvt"):
+    if rank is not None or method in ("frnys", "psvt", "parsumi"):
         rank = _checks.rank(rank, observed.shape)
     if method == "frnys":
         return nystrom(observed, rank, options)
-    with Control(options, observed.shape, observed.dtype) as control:
-        start = control.start(rank)
-        if method in ("pcp", "psvt"):
-            start = pursue(observed, rank if rank and method == "psvt" else 0, control)
-            start = leading(start, rank or significant_rank(observed, start))
-        split = staged_split(observed, rank, control, start)
+    if method == "auto":
+        method = robust_method(observed, rank)
+        if rank is None:
+            warn_if_banded(observed)
+    limit = 1000 if method in ("fradm", "pcp", "psvt") else MAX_ITER
+    with Control(options, observed.shape, observed.dtype, limit) as control:
+        split = _split(observed, rank, method, control)
         if split.low_rank.rank == 0 and split.noisy:
             warn("no low-rank part stands out from the noise in X; pass a rank to fit one anyway")
-        return split.fit("fradm" if method == "auto" else method, observed, control, rank)
+        return split.fit(method, observed, control, rank)
+
+
+def _split(observed: Observations, rank: int | None, method: str, control: Control) -> Split:
+    if method == "parsumi" and rank:
+        return robust_subspace(observed, rank, control)
+    start = control.start(rank)
+    if method == "als" and min(observed.shape) > (rank or 1):
+        return reweighted_split(observed, rank, control, start)
+    if method == "apg":
+        start = relaxation(observed, control, most_steps=200)[0]
+    elif method != "fradm":
+        start = pursue(observed, rank if rank and method == "psvt" else 0, control)
+    if start is not None and method != "fradm":
+        start = leading(start, rank or significant_rank(observed, start))
+    return staged_split(observed, rank, control, start)

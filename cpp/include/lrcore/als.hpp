@@ -53,6 +53,10 @@ class LRCORE_API Als {
   /// Measured from the previous call.
   Motion motion();
 
+  /// From now on, each pass over observations scales a weight w by 1 / (1 + w·residual²/scale²),
+  /// which makes the loss Cauchy's. Infinity, the default, is least squares.
+  void set_robust_scale(double scale);
+
   /// Adds up to `count` components: the leading singular vectors of the weighted residual.
   void grow(Index count);
   void truncate(Index rank);

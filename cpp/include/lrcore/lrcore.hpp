@@ -15,3 +15,4 @@
 #include "lrcore/observations.hpp"
 #include "lrcore/programme.hpp"
 #include "lrcore/regression.hpp"
+#include "lrcore/varpro.hpp"

@@ -26,7 +26,7 @@ def run(arguments: Namespace) -> None:
         work.write(units.restored(fit) if units else fit, rows, cols)
         work.say(f"filled {rows.size} cells", filled=rows.size, expected_error=fit.held_out_error)
         if fit.held_out_error is None:
-            work.say("too few values to hold some out and estimate the error")
+            work.say("no values were held out, so there is no estimate of the error")
         else:
             unit = " column standard deviations" if units else ""
             work.say(f"expected error: {fit.held_out_error:.3g}{unit} (RMS on held-out values)")

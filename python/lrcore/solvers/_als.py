@@ -95,11 +95,16 @@ class AlsRun:
     """The kernel, with the ridge and the stop that go with it."""
 
     def __init__(
-        self, data: Problem, control: Control, centring: Centring, ridge: float | None = None
+        self,
+        data: Problem,
+        control: Control,
+        centring: Centring,
+        ridge: float | None = None,
+        robust: bool = False,
     ) -> None:
         counts = None
         if isinstance(data, Observations):
-            check_magnitude("X", data.kernel.largest, data.dtype)
+            check_magnitude("X", 0.0 if robust else data.kernel.largest, data.dtype)
             self.kernel = _core.Als(data.kernel, *centring, control.seed())
             counts = data.kernel.row_counts(), data.kernel.col_counts()
         elif any(centring):
@@ -152,6 +157,7 @@ class AlsRun:
         cells, previous = math.sqrt(math.prod(shrinkage.sizes)), math.inf
         self.kernel.motion()
         for sweep in control:
+            loss_has_changed = self.before_sweep()
             self._half_step(0)
             self._half_step(1)
             motion = self.kernel.motion()
@@ -164,8 +170,14 @@ class AlsRun:
                 sweeps < math.inf or (control.tol_is_default and self._ridge is None)
             ):
                 residual = min(residual, control.tol * change / (negligible * noise))
-            if control.report(residual, self.rank) or sweep + 1 >= sweeps:
+            if (
+                control.report(residual, self.rank) and not loss_has_changed
+            ) or sweep + 1 >= sweeps:
                 break
+
+    def before_sweep(self) -> bool:
+        """For subclasses that change the loss: True if the change rules out stopping now."""
+        return False
 
     def _half_step(self, axis: int) -> None:
         s = self.kernel.singular_values()

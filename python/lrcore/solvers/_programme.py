@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import _checks, _core
 from .._arrays import as_matrix
-from .._control import Control, Options
+from .._control import MAX_ITER, Control, Options
 from .._fit import Fit
 from .._observations import Observations, observe
 from .._operators import problem
@@ -16,7 +16,6 @@ from ._inertia import Inertia
 from ._proximal import Proximal
 
 Loss = Callable[[Array], tuple[float, Array]]
-MAX_ITER = 20_000
 
 
 def programme(

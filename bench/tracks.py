@@ -1,0 +1,123 @@
+"""Second-order solvers on real tracks: python bench/tracks.py [starts|ceres|optima|corrupted]"""
+
+import math
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import scipy.io
+
+import lrcore
+from harness import Side, compare
+from problems import data_path
+
+# The rank, the best known RMS, the share above it that counts as a hit, and the seeds to run.
+SETS = {
+    "dino_trimmed": (4, 1.084673, 1e-5, 20),
+    "dino": (4, 1.134558, 1e-5, 20),
+    "face": (4, 0.022259, 3e-5, 10),
+    "giraffe": (6, 0.322795, 1e-5, 10),
+    "um_giraffe_fg": (6, 0.774258, 1e-2, 1),
+}
+
+
+def load(name):
+    data = scipy.io.loadmat(data_path("factorization", f"{name}.mat"))
+    return data["M"].astype(float), data["W"] > 0
+
+
+def rms(M, seen, fit):
+    return float(np.sqrt(np.mean((fit.low_rank - M)[seen] ** 2)))
+
+
+def g1():
+    M, W = load("dino_trimmed")
+    ours = Side("lrcore", partial(lrcore.complete, M, 4, mask=W), partial(rms, M, W))
+    A = np.random.default_rng(0).normal(size=(2000, 2000))
+    product = Side("one 2000³ product", lambda: A @ A, lambda _: math.nan)
+    work = "`complete(X, 4)`, trimmed Dinosaur"
+    yield compare("G1", work, ours, [product], 0.5, lambda score, _: score < 1.084674, 5)
+
+
+def report(label, name, runs):
+    """`runs` yields each run's RMS and seconds."""
+    _, best, slack, _ = SETS[name]
+    errors, seconds = np.array(list(runs)).T
+    hits = np.sum(errors <= best * (1 + slack))
+    per_hit = f"{seconds.sum() / hits:.3g} s" if hits else "never"
+    print(
+        f"| `{name}` | {label} | {hits}/{len(errors)} | {errors.min():.6f} "
+        f"| {seconds.mean():.3g} s | {per_hit} |",
+        flush=True,
+    )
+
+
+def runs_of(solve, name, count):
+    M, W = load(name)
+    for seed in range(count):
+        start = time.perf_counter()
+        fit = solve(M, SETS[name][0], mask=W, rng=seed)
+        yield rms(M, W, fit), time.perf_counter() - start
+
+
+def optima():
+    for name, (*_, count) in SETS.items():
+        report("`complete`", name, runs_of(lrcore.complete, name, count))
+
+
+def starts():
+    report(
+        "one `lmgn` start",
+        "dino_trimmed",
+        runs_of(partial(lrcore.solvers.lmgn, starts=1), "dino_trimmed", 100),
+    )
+
+
+def ceres():
+    """Needs Debian's libceres-dev."""
+    M, W = load("dino_trimmed")
+    scale = M[W].max()
+    entries = "".join(f"{i} {j} {M[i, j] / scale:.17g}\n" for i, j in np.argwhere(W))
+    with tempfile.TemporaryDirectory() as folder:
+        program, source = Path(folder, "joint_lm"), Path(__file__).with_name("joint_lm.cpp")
+        flags = ["-O3", "-DNDEBUG", "-std=c++17", "-I/usr/include/eigen3", "-lceres", "-lglog"]
+        subprocess.run(["c++", source, *flags, "-o", program], check=True)
+        done = subprocess.run(
+            [program],
+            input=f"{len(M)} {M.shape[1]} 20\n{entries}",
+            text=True,
+            capture_output=True,
+            check=True,
+        )
+    report("Ceres, joint LM", "dino_trimmed", np.loadtxt(done.stdout.splitlines()) * [scale, 1])
+
+
+def corrupted():
+    M, W = load("dino_trimmed")
+    scale = M[W].max()
+    print(
+        "\n| Trial | Missed, over 10 px | Flagged | RMS on the rest | RMS to the clean tracks |",
+        "|---|---|---|---|---|",
+        sep="\n",
+    )
+    for seed in range(100, 110):
+        rng = np.random.default_rng(seed)
+        errors = W * (rng.random(M.shape) < 0.01) * rng.uniform(-2, 2, M.shape)
+        fit = lrcore.rpca(M / scale + errors, 4, mask=W)
+        kept = W & (fit.outliers == 0)
+        rest, clean = scale * rms(M / scale + errors, kept, fit), scale * rms(M / scale, W, fit)
+        missed, flagged = np.sum(kept & (scale * abs(errors) > 10)), 1 - kept.sum() / W.sum()
+        print(f"| {seed} | {missed} | {flagged:.1%} | {rest:.3f} | {clean:.3f} |")
+
+
+if __name__ == "__main__":
+    warnings.filterwarnings("ignore", ".*fewer observations than the rank")
+    print("| Data | Solver | Hits | Best RMS | A run | A hit |\n|---|---|---|---|---|---|")
+    for part in (starts, ceres, optima, corrupted):
+        if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
+            part()

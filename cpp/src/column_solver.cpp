@@ -1,0 +1,121 @@
+#include "column_solver.hpp"
+
+#include "two_way.hpp"
+
+namespace lrcore::detail {
+namespace {
+
+inline double dot(const double* a, const double* b, Index size) {
+  double sum = 0;
+#pragma omp simd reduction(+ : sum)
+  for (Index i = 0; i < size; ++i) sum += a[i] * b[i];
+  return sum;
+}
+
+inline void subtract(double factor, const double* from, double* to, Index size) {
+#pragma omp simd
+  for (Index i = 0; i < size; ++i) to[i] -= factor * from[i];
+}
+
+}  // namespace
+
+Columns::Columns(const Observations& data, const BlockMetric& block_metric)
+    : transposed(block_metric.matrices.empty() && data.rows() > data.cols()),
+      length(transposed ? data.cols() : data.rows()),
+      block(block_metric.size),
+      offsets{0} {
+  const int side = transposed ? 0 : 1;
+  const TwoWay two_way(data, side == 1);
+  two_way.read(side, {0, two_way.size(side)}, [&](const Line& line) {
+    at.insert(at.end(), line.at, line.at + line.count);
+    values.insert(values.end(), line.values, line.values + line.count);
+    for (Index i = 0; i < line.count; ++i) {
+      metric.push_back(line.weight(i));
+      require(block > 0 && line.count % block == 0 &&
+                  line.at[i] == line.at[i - i % block] + i % block &&
+                  line.at[i] % block == i % block,
+              "a block must be observed whole or not at all");
+    }
+    offsets.push_back(offsets.back() + line.count);
+  });
+  if (!block_metric.matrices.empty()) metric = block_metric.matrices;
+  require(static_cast<Index>(metric.size()) == block * offsets.back() && mapped(metric).allFinite(),
+          "the metric needs a finite matrix for each observed block");
+}
+
+ColumnSolver::ColumnSolver(const Columns& columns, const Mat& table, const Vec& ridge)
+    : c(table.rows()),
+      pulls(columns.length),
+      columns_(columns),
+      table_(table),
+      ridge_(ridge),
+      rows_(columns.length, table.rows()),
+      weighted_(columns.length, table.rows()),
+      root_(table.rows(), table.rows()),
+      residuals_(columns.length) {}
+
+void ColumnSolver::weigh(const double* from, double* to) const {
+  const Index block = columns_.block;
+  const double* metric = columns_.metric.data() + first_ * block;
+  if (block == 1) {
+    for (Index i = 0; i < count; ++i) to[i] = metric[i] * from[i];
+    return;
+  }
+  for (Index start = 0; start < count; start += block) {
+    for (Index i = start; i < start + block; ++i) {
+      to[i] = 0;
+      for (Index j = 0; j < block; ++j) to[i] += metric[i * block + j] * from[start + j];
+    }
+  }
+}
+
+double ColumnSolver::solve(Index column) {
+  const Index width = c.size();
+  first_ = columns_.offsets[column];
+  count = columns_.offsets[column + 1] - first_;
+  const std::int32_t* at = columns_.at.data() + first_;
+  const double* values = columns_.values.data() + first_;
+  for (Index k = 0; k < width; ++k) {
+    for (Index i = 0; i < count; ++i) rows_(i, k) = table_(k, at[i]);
+    weigh(&rows_(0, k), &weighted_(0, k));
+    for (Index l = 0; l <= k; ++l) {
+      double sum = dot(&rows_(0, l), &weighted_(0, k), count);
+      // A touch more on the diagonal keeps an underdetermined column's solution small.
+      if (l == k) sum = sum * (1 + 1e-13) + ridge_[k];
+      const double diagonal = sum;
+      for (Index t = 0; t < l; ++t) sum -= root_(t, l) * root_(t, k);
+      root_(l, k) = l < k ? sum * root_(l, l) : sum > 1e-14 * diagonal ? 1 / std::sqrt(sum) : 0;
+    }
+    double sum = dot(&weighted_(0, k), values, count);
+    for (Index t = 0; t < k; ++t) sum -= root_(t, k) * c[t];
+    c[k] = sum * root_(k, k);
+  }
+  std::copy_n(values, count, residuals_.data());
+  for (Index k = width - 1; k >= 0; --k) {
+    for (Index t = k + 1; t < width; ++t) c[k] -= root_(k, t) * c[t];
+    c[k] *= root_(k, k);
+    subtract(c[k], &rows_(0, k), residuals_.data(), count);
+  }
+  weigh(residuals_.data(), pulls.data());
+  return dot(residuals_.data(), pulls.data(), count);
+}
+
+void ColumnSolver::whiten(double* e) const {
+  for (Index k = 0; k < c.size(); ++k) {
+    double* column = e + k * count;
+    std::copy_n(&weighted_(0, k), count, column);
+    for (Index t = 0; t < k; ++t) subtract(root_(t, k), e + t * count, column, count);
+    for (Index i = 0; i < count; ++i) column[i] *= root_(k, k);
+  }
+}
+
+Mat ColumnSolver::inverse() const {
+  Mat factor = Mat::Identity(c.size(), c.size());  // Becomes R⁻¹.
+  for (Index k = 0; k < c.size(); ++k) {
+    for (Index t = 0; t < k; ++t) factor.col(k) -= root_(t, k) * factor.col(t);
+    factor.col(k) *= root_(k, k);
+  }
+  return factor.lazyProduct(factor.transpose());
+}
+
+}  // namespace lrcore::detail

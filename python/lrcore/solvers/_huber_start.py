@@ -1,0 +1,127 @@
+"""PARSuMi's heuristics: Huber regression under a shrinking threshold, from several starts."""
+
+import math
+
+import numpy as np
+
+from .. import _core
+from .._control import Control
+from .._observations import Observations, check_magnitude
+from .._types import Array
+from ._noise import SIGMAS_PER_MEDIAN, fitted_share, inlier_noise
+from ._second_order import SecondOrder
+
+_SHRINK = 0.8  # Of the threshold, in each step.
+_FADE = 20.0  # Thresholds beyond which an error's pull fades.
+_EASE, _LAST = 0.9, 1e-3  # The nuclear norm's fall in each step, and in all.
+_ROUNDS = 3
+
+
+class HuberStart:
+    """Finds a subspace and an error support that are good enough for the ℓ0 iterations."""
+
+    def __init__(self, observed: Observations, rank: int, control: Control) -> None:
+        self.solver = SecondOrder(observed, control, robust=True)
+        _, _, self.values, self.weights = self.solver.kernel.entries()
+        self._roots = np.sqrt(self.weights)
+        sizes = self._roots * abs(self.values)
+        self.scale = float(np.median(sizes[sizes > 0])) if sizes.any() else 1.0
+        check_magnitude("X", self.scale, observed.dtype)
+        self.solver.measure(float(np.sum(np.minimum(sizes, 5 * self.scale) ** 2)))
+        self._observed, self._rank, self._control = observed, rank, control
+        self._floor = 10 * max(control.tol, float(np.finfo(observed.dtype).eps)) * self.scale
+        self._fitted = fitted_share(observed, rank)
+        self._threshold = math.inf
+
+    def best_of(self, first: _core.Factors, starts: int) -> tuple[_core.Factors, float]:
+        """The best L from `first` and from random starts, and its noise level."""
+        results = []
+        for attempt in range(starts):
+            if attempt == 0 and first.rank:
+                self.solver.kernel.set_estimate(
+                    _core.padded(first, self._rank, self._control.seed())
+                )
+            else:
+                self.solver.start_at_random(self._rank)
+            self._threshold = self.scale
+            if self._control.init is None:
+                self._anneal()
+            self._polish()
+            low_rank = self.solver.kernel.estimate()
+            results.append((low_rank, self._sizes(low_rank)))
+            if self._control.stop_reason or np.quantile(results[-1][1], 0.6) < self._floor:
+                break
+        sigma = max(
+            min(inlier_noise(sizes, self._fitted) for _, sizes in results), self._floor / 10
+        )
+        best = min(results, key=lambda result: self._loss(result[1], sigma).sum())
+        return best[0], sigma
+
+    def _sizes(self, low_rank: _core.Factors) -> Array:
+        return np.asarray(self._roots * abs(self.values - self.solver.kernel.fitted(low_rank)))
+
+    @staticmethod
+    def _loss(sizes: Array, sigma: float) -> Array:
+        return np.asarray(np.log1p(np.minimum(sizes / (3 * sigma), 1e3) ** 2))
+
+    def _reweigh(self) -> None:
+        """Huber weights, which fade far out. The threshold shrinks as far as the noise allows."""
+        kernel = self.solver.kernel
+        fitted = kernel.fitted(kernel.estimate())
+        residuals = self.values - fitted
+        sizes = self._roots * abs(residuals)
+        spread = SIGMAS_PER_MEDIAN * float(np.quantile(sizes, min(0.5 + self._fitted / 2, 0.9)))
+        self._threshold = eta = max(spread, _SHRINK * self._threshold, self._floor)
+        sizes = np.maximum(sizes, eta)
+        # A far error enters as a nearer one of more weight, so that no sum can overflow.
+        near = np.minimum(1e4 * eta / sizes, 1.0)
+        trust = eta / sizes * np.minimum(_FADE * eta / sizes, 1.0)
+        kernel.set_entries(fitted + near * residuals, self.weights * trust / near)
+
+    def _anneal(self) -> None:
+        """Huber's loss plus the nuclear norm, whose weight falls slowly against the threshold.
+
+        At η√n, bending the subspace towards one error costs more than the error does.
+        """
+        m, n = self._observed.shape
+        ratio = 0.5 * math.sqrt(self._observed.count / min(m, n) * self.weights.mean())
+        for count in self._control:
+            self._reweigh()
+            self.solver.step(np.full(self._rank, ratio * _EASE**count * self._threshold))
+            if _EASE**count < _LAST or self._threshold <= self._floor:
+                break
+
+    def _polish(self) -> None:
+        """Go on with no ridge. Where a line has locked on to an error, regress it afresh."""
+        solver = self.solver
+        for round_ in range(_ROUNDS):
+            if round_ and not self._regress():
+                break
+            for count in self._control:
+                before = self._threshold
+                self._reweigh()
+                gain = solver.step(np.full(self._rank, 1e-9 * solver.reach * before / self.scale))[
+                    1
+                ]
+                if (gain < 1e-3 and self._threshold > 0.95 * before) or count > 100:
+                    break
+
+    def _regress(self) -> bool:
+        """Section 4.7's regression of each line on the other factor. True if any line gained."""
+        observed, kernel = self._observed, self.solver.kernel
+        places, gained = kernel.entries()[:2], False
+        for axis in np.argsort(observed.shape)[::-1].tolist():
+            low_rank = kernel.estimate()
+            factors = [low_rank.U * low_rank.s, low_rank.V]
+            lines = observed.lines(axis, np.arange(observed.shape[axis])).kernel
+            fresh = _core.robust_coefficients(lines, factors[1 - axis])
+            trial = [fresh, factors[1]] if axis == 0 else [factors[0], fresh]
+            old, new = (
+                np.bincount(places[axis], self._loss(self._sizes(x), self._threshold), len(fresh))
+                for x in (low_rank, _core.factored_svd(*trial))
+            )
+            better = new < old - 1
+            factors[axis][better] = fresh[better]
+            kernel.set_estimate(_core.padded(_core.factored_svd(*factors), self._rank, 0))
+            gained |= bool(better.any())
+        return gained

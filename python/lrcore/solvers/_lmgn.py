@@ -1,0 +1,103 @@
+"""LM-GN: Levenberg-Marquardt on the subspace, for completion at a fixed rank."""
+
+import math
+from typing import Unpack
+
+from .. import _checks, _core
+from .._control import MAX_ITER, Control, Options
+from .._fit import Fit
+from .._operators import problem
+from .._types import MatrixLike
+from ._als import Estimate
+from ._second_order import SecondOrder
+
+_STEPS_PER_START = 300
+_WORK_LIMIT = 3e11  # Multiply-adds, after which no further start is begun.
+
+
+def lmgn(
+    X: MatrixLike,
+    rank: int,
+    *,
+    mask: MatrixLike = None,
+    weights: MatrixLike = None,
+    operator: MatrixLike = None,
+    shape: tuple[int, int] | None = None,
+    starts: int | None = None,
+    continuation: bool = True,
+    jacobian: str = "rw2",
+    **options: Unpack[Options],
+) -> Fit:
+    """Minimise Σ weight·(X − L)² over L of this rank, by second-order steps from random starts.
+
+    Parameters
+    ----------
+    X, rank, mask, weights, **options
+        As for `lrcore.complete`. `tol` also bounds the share by which a step lowers the objective.
+    operator, shape
+        As for `lrcore.recover`; X is then the measurements.
+    starts : int, optional
+        The best of this many is returned. By default: four if they agree, else twelve or more,
+        until the best minimum has come up three times; fewer on large problems; one with `init`.
+    continuation : bool
+        Begin each random start with a ridge that falls to zero.
+    jacobian : {"rw2", "full"}
+        Ruhe and Wedin's second approximation, or the paper's whole equation (28). Systems too
+        large to factor, and operators, always use the first.
+    """
+    data = problem(X, mask, weights, operator, shape)
+    rank = _checks.rank(rank, data.shape)
+    starts = None if starts is None else _checks.integer("starts", starts, 1)
+    with Control(options, data.shape, data.dtype, MAX_ITER) as control:
+        solver = SecondOrder(data, control)
+        solver.full_jacobian = _checks.choice("jacobian", jacobian, ("rw2", "full")) == "full"
+        best = best_of_starts(solver, rank, starts, _checks.flag("continuation", continuation))
+        return Estimate(best).fit("lmgn", data, control, rank)
+
+
+def best_of_starts(
+    solver: SecondOrder,
+    rank: int,
+    starts: int | None = None,
+    continuation: bool = True,
+    give_up_above: float = math.inf,
+) -> _core.Factors:
+    """Run from the caller's `init` or at random, and return the lowest minimum.
+
+    If the first start leaves more squared error than `give_up_above`, it is also the last.
+    """
+    control, kernel = solver.control, solver.kernel
+    init, first_step = control.start(rank), len(control.history)
+    minima: list[float] = []
+    while True:
+        if init is not None and not minima:
+            kernel.set_estimate(_core.padded(init, rank, control.seed()))
+        else:
+            solver.start_at_random(rank)
+            if continuation:
+                solver.relax()
+        solver.descend(_STEPS_PER_START)
+        if solver.squares <= min(minima, default=math.inf):
+            best = kernel.estimate()
+        minima.append(solver.squares)
+        if minima[0] > give_up_above:
+            return best
+        work = (len(control.history) - first_step) * solver.step_cost(rank)
+        exact = min(minima) <= (10 * control.tol) ** 2 * solver.energy
+        automatic = starts is None and (
+            init is not None or exact or work > _WORK_LIMIT or _is_trusted(minima)
+        )
+        if control.stop_reason or automatic or len(minima) == starts:
+            break
+    if control.stop_reason is None:
+        # The best start may have been cut short.
+        kernel.set_estimate(best)
+        solver.descend()
+        best = kernel.estimate()
+    return best
+
+
+def _is_trusted(minima: list[float]) -> bool:
+    """The commonest minimum need not be the best, so once two differ, many more are sought."""
+    hits = sum(value <= min(minima) * (1 + 1e-5) for value in minima)
+    return hits == len(minima) >= 4 or (hits >= 3 and len(minima) >= 12) or len(minima) >= 30

@@ -1,0 +1,83 @@
+"""Robust PCA for data that is mostly gaps: alternating least squares under Cauchy's loss."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from .. import _core
+from .._control import Control
+from .._observations import Observations, check_magnitude
+from .._types import Array
+from ._als import AlsRun, Estimate
+from ._noise import SIGMAS_PER_MEDIAN, fitted_share, flag_level, inlier_noise
+from ._split import Split, error_threshold, repaired_split
+
+_CAUCHY = 2.4 * SIGMAS_PER_MEDIAN  # 95% efficient on normal noise.
+_SAMPLE = 4000
+_MOST_DOUBT = 0.2  # Components that live on noise alone have more.
+
+
+class _RobustRun(AlsRun):
+    """Before each sweep, the loss's scale follows the residuals, but never falls abruptly."""
+
+    def __init__(self, observed: Observations, control: Control) -> None:
+        super().__init__(observed, control, (False, False), robust=True)
+        numbers = np.sort(
+            control.rng.choice(observed.count, min(observed.count, _SAMPLE), replace=False)
+        )
+        self._sample = observed.entries(numbers)
+        sizes = self.residuals()
+        typical = (
+            float(np.median(sizes[sizes > 0])) if sizes.any() else observed.kernel.largest or 1.0
+        )
+        check_magnitude("X", typical, observed.dtype)
+        self._floor = max(control.tol, float(np.finfo(observed.dtype).eps)) * typical
+        self._scale = _CAUCHY * typical
+        self.kernel.set_robust_scale(self._scale)
+
+    def residuals(self) -> Array:
+        """The sample's weighted residuals, in magnitude."""
+        rows, cols, values, weights = self._sample
+        x = self.kernel.low_rank()
+        return np.asarray(
+            np.sqrt(weights) * abs(values - np.einsum("ik,ik->i", x.U[rows] * x.s, x.V[cols]))
+        )
+
+    def before_sweep(self) -> bool:
+        before = self._scale
+        self._scale = max(
+            _CAUCHY * float(np.median(self.residuals())), 0.6 * self._scale, self._floor
+        )
+        self.kernel.set_robust_scale(self._scale)
+        return self._scale < 0.9 * before
+
+    @property
+    def is_exact(self) -> bool:
+        return float(np.median(self.residuals())) < 30 * self._floor
+
+
+def reweighted_split(
+    observed: Observations, rank: int | None, control: Control, start: _core.Factors | None
+) -> Split:
+    """With no rank, components are added until the shrinkage lets no more of them live."""
+    run = _RobustRun(observed, control)
+    run.start_from(Estimate(start) if start else None)
+    if rank is not None:
+        run.fill(rank)
+    else:
+        reached = -1
+        while reached < run.rank < min(observed.shape) and not run.is_exact:
+            reached = run.rank
+            run.grow(reached + max(4, reached // 2))
+            run.converge(25, 0.01)
+        while run.rank and run.shrinkage.doubt(run.kernel.singular_values()) > _MOST_DOUBT:
+            run.kernel.truncate(run.rank - 1)
+        run.converge()
+    low_rank = run.kernel.low_rank()
+    exact = run.is_exact
+    sigma = 0.0 if exact else inlier_noise(run.residuals(), fitted_share(observed, low_rank.rank))
+    limit = flag_level(observed.count) * sigma / math.sqrt(observed.kernel.largest_weight)
+    del run
+    threshold = error_threshold(observed, low_rank, control.tol, limit)
+    return replace(repaired_split(observed, low_rank, threshold), noisy=not exact)

@@ -1,0 +1,80 @@
+"""Gaps, noise and gross errors together: apg, parsumi, and rpca on sparse data."""
+
+import numpy as np
+import pytest
+import scipy.io
+
+import lrcore
+from lrcore.solvers import apg, lmgn, parsumi
+from planted import as_sparse, band, corrupted, error, exact_svt
+
+L, S = corrupted(40, 60, 4, 0.08, 8)
+G = np.random.default_rng(5)
+X, SEEN = L + S + G.normal(0, 0.02, L.shape), G.random(L.shape) < 0.55
+
+
+def test_apg_reaches_the_convex_optimum():
+    twin = np.zeros_like(X)
+    for _ in range(1500):
+        twin = exact_svt(twin + SEEN * np.clip(X - twin, -0.3, 0.3), 1.5)
+    fit = apg(X, mask=SEEN, penalty=1.5, threshold=0.3)
+    assert error(fit.low_rank, twin) < 1e-5
+    residual = SEEN * (X - twin)
+    np.testing.assert_allclose(fit.outliers, residual - residual.clip(-0.3, 0.3), atol=1e-4)
+
+
+@pytest.mark.parametrize("variant", ["joint", "alternating"])
+@pytest.mark.parametrize("budget", [None, 125])
+def test_parsumi_is_near_the_oracle_and_its_objective_never_rises(budget, variant):
+    fit = parsumi(X, 4, mask=SEEN, budget=budget, variant=variant, tol=1e-9)
+    oracle = lmgn(X, 4, mask=SEEN & (S == 0))
+    assert error(fit.low_rank, L) < 1.3 * error(oracle.low_rank, L)
+    assert fit.outliers[SEEN & (abs(S) > 0.3)].all()
+    assert np.count_nonzero(fit.outliers) <= (budget or np.count_nonzero(S * SEEN) + 2)
+    objectives = np.array(
+        [record["objective"] for record in fit.history if record.get("heuristics") == 0]
+    )
+    assert len(objectives) > 1
+    assert np.all(np.diff(objectives) <= 1e-12 * objectives[0])
+
+
+def test_a_band_with_errors():
+    truth, errors = corrupted(40, 200, 3, 0.02, 10)
+    seen = band(40, 200, 16)
+    fit = lrcore.rpca(as_sparse(truth + errors, seen), 3)
+    assert fit.method == "parsumi"
+    assert error(fit.low_rank, truth) < 1e-5
+
+
+@pytest.mark.parametrize("noise", [0, 0.1])
+@pytest.mark.parametrize("rank", [None, 4])
+def test_sparse_data_with_weights(rank, noise):
+    truth, errors = corrupted(1200, 800, 4, 0.05, 50)
+    g = np.random.default_rng(1)
+    seen, sigma = g.random(truth.shape) < 0.06, g.uniform(0.3, 3, 800)
+    fit = lrcore.rpca(
+        as_sparse(truth + errors + noise * sigma * g.normal(size=truth.shape), seen),
+        rank,
+        weights=sigma**-2,
+    )
+    assert (fit.method, fit.rank) == ("als", 4)
+    assert error(fit.low_rank, truth) < 1e-6 + 0.35 * noise
+    flagged = fit.outliers.toarray() != 0
+    assert flagged[seen & (abs(errors) > 3)].all()
+    assert flagged[errors == 0].sum() <= 10
+
+
+def test_apg_through_the_front_door():
+    truth, errors = corrupted(100, 80, 3, 0.05, 10)
+    assert error(lrcore.rpca(truth + errors, method="apg").low_rank, truth) < 1e-6
+
+
+def test_the_corrupted_dinosaur(data_dir):
+    data = scipy.io.loadmat(data_dir / "factorization/dino_trimmed.mat")
+    seen, g = data["W"] > 0, np.random.default_rng(100)
+    scale = data["M"][seen].max()
+    errors = seen * (g.random(seen.shape) < 0.01) * g.uniform(-2, 2, seen.shape)
+    M = data["M"] / scale + errors
+    fit = lrcore.rpca(M, 4, mask=seen)
+    assert fit.outliers[abs(errors) > 0.02].all()
+    assert scale * np.sqrt(np.mean((fit.low_rank - M)[seen & (fit.outliers == 0)] ** 2)) <= 0.5
