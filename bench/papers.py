@@ -40,7 +40,7 @@ def lost_tracks(share, rng):
     for column in rng.permutation(512):
         if 1 - seen.mean() >= share:
             break
-        seen[rng.integers(5, 32 if share < 0.4 else 27) :, column] = False
+        seen[rng.integers(5, 32 if share < 0.4 else 20) :, column] = False
     return seen
 
 

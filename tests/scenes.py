@@ -4,6 +4,7 @@ import av
 import numpy as np
 from PIL import Image
 from scipy import ndimage
+from scipy.spatial.transform import Rotation
 
 
 def texture(height, width, seed=0, blur=2.0):
@@ -54,3 +55,49 @@ def read_grey(path):
         return np.array([frame.to_ndarray(format="gray") for frame in video.decode()]) / np.float32(
             255
         )
+
+
+def ring_of_cameras(count, arc=2.0):
+    """Rotations (count, 3, 3) that circle the origin, and nod."""
+    angles = np.linspace(0, arc, count)
+    return Rotation.from_euler(
+        "yx", np.column_stack([angles, 0.3 * np.sin(3 * angles)])
+    ).as_matrix()
+
+
+def lit_dome(count=16, size=60):
+    """Images of an ellipsoid with shadows and highlights, the lights, its normals and its depth."""
+    y, x = np.mgrid[1 : -1 : size * 1j, -1 : 1 : size * 1j]
+    depth = np.sqrt(np.where(x**2 + 1.5 * y**2 < 0.85, 1 - x**2 - 1.5 * y**2, np.nan))
+    normals = np.dstack([x, 1.5 * y, depth])
+    normals /= np.linalg.norm(normals, axis=2, keepdims=True)
+    lights = np.column_stack(
+        [np.random.default_rng(0).uniform(-0.8, 0.8, (count, 2)), np.ones(count)]
+    )
+    lights /= np.linalg.norm(lights, axis=1, keepdims=True)
+    shading = np.nan_to_num(np.einsum("hwi,ki->khw", normals, lights)).clip(0)
+    return 0.6 * shading + 0.35 * (shading > 0.99), lights, normals, depth * (size - 1) / 2
+
+
+def warped_copies(count=12, size=(90, 110), occluded=True):
+    """Views of one texture, turned up to 5° and moved up to 3 pixels, and their transforms."""
+    g, base = np.random.default_rng(0), texture(200, 200, blur=3)
+    images, transforms = [], []
+    for angle in np.radians(g.uniform(-5, 5, count)):
+        turn = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
+        shift = 100 - turn @ size[::-1] / 2 + g.uniform(-3, 3, 2)
+        image = ndimage.affine_transform(base, turn[::-1, ::-1], shift[::-1], size)
+        row, col = g.integers(0, 65, 2)
+        image[row : row + 22 * occluded, col : col + 28] = g.random()
+        images.append(image)
+        transforms.append(np.column_stack([turn, shift]))
+    return np.array(images), np.array(transforms)
+
+
+def with_rain(frames):
+    streak = np.zeros((1, 11, 5))
+    streak[0, range(11), np.linspace(0, 4, 11).round().astype(int)] = 0.5
+    drops = np.random.default_rng(0).random(frames.shape[:3]) < 0.002
+    alpha = np.minimum(ndimage.convolve(drops.astype(float), streak), 0.5)
+    alpha = alpha[..., None] if frames.ndim == 4 else alpha
+    return (frames * (1 - alpha) + alpha).astype(frames.dtype)

@@ -4,6 +4,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
+from scipy import ndimage
 
 import lrcore
 from lrcore.cli import main
@@ -19,6 +20,21 @@ def test_finds_the_object_under_changing_light(noise, lamp):
     assert f_measure(result.mask, mask) > 0.88
     assert error(result.background, scene) < 0.003 + noise
     np.testing.assert_array_equal(result.foreground, frames * result.mask)
+
+
+def test_a_shaking_camera_is_noticed():
+    _, frames, mask = clip(height=72, width=96)
+    shifts = np.random.default_rng(0).uniform(-3, 3, (len(frames), 2))
+    shaken, truth = (
+        np.array(
+            [
+                ndimage.shift(image * 1.0, shift, order=1, mode="nearest")
+                for image, shift in zip(stack, shifts, strict=True)
+            ]
+        )
+        for stack in (frames, mask)
+    )
+    assert f_measure(lrcore.vision.background(shaken).mask, truth > 0.5) > 0.8
 
 
 def test_colour_bytes_and_units():

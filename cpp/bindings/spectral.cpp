@@ -51,6 +51,18 @@ void bind_spectral(py::module_& module) {
       .def("solve", &FixedRankProjection::solve, ReleaseGil())
       .def("result", &FixedRankProjection::result, ReleaseGil());
 
+  py::class_<LrrReport>(module, "LrrReport")
+      .def_readonly("residual", &LrrReport::residual)
+      .def_readonly("change", &LrrReport::change)
+      .def_readonly("rank", &LrrReport::rank);
+  py::class_<LowRankRepresentation>(module, "LowRankRepresentation")
+      .def(py::init([](const Factors& samples, double lambda, std::uint64_t seed) {
+        return std::make_unique<LowRankRepresentation>(samples, lambda,
+                                                       FrsvtOptions{1, true, 4, 0.1, seed});
+      }))
+      .def("step", &LowRankRepresentation::step, ReleaseGil())
+      .def("representation", &LowRankRepresentation::representation);
+
   py::class_<LanczosSvd>(module, "LanczosSvd")
       .def(py::init([](const LinearMap& a, Index rank, Index block, std::uint64_t seed,
                        const Factors& start) {

@@ -14,7 +14,7 @@ int available_threads();
 
 /// The parts to cut a job of about this many multiply-adds into.
 inline int parts_for(double work) {
-  constexpr double kWorkPerThread = 4e4;
+  constexpr double kWorkPerThread = 1.2e5;
   if (work < 2 * kWorkPerThread) return 1;
   return static_cast<int>(std::min<double>(available_threads(), work / kWorkPerThread));
 }

@@ -5,6 +5,7 @@ from types import ModuleType
 
 from . import solvers
 from ._build_info import __version__, build_info
+from ._cluster import cluster
 from ._complete import complete, recover
 from ._fit import Fit, load
 from ._rpca import rpca
@@ -17,6 +18,7 @@ __all__ = [
     "Fit",
     "__version__",
     "build_info",
+    "cluster",
     "complete",
     "load",
     "recover",

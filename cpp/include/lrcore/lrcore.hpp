@@ -10,6 +10,7 @@
 #include "lrcore/frsvt.hpp"
 #include "lrcore/lanczos.hpp"
 #include "lrcore/linear_map.hpp"
+#include "lrcore/lrr.hpp"
 #include "lrcore/matrix.hpp"
 #include "lrcore/measurements.hpp"
 #include "lrcore/observations.hpp"

@@ -9,10 +9,9 @@ from .._atomic import replacing_in
 from .._types import Array
 from ..io._sheet import write_sheet
 from ..io._video import VideoWriter, open_clip
-from ._shared import add_paths, add_rank, shown
+from ._shared import SHEET, add_paths, add_rank, finished, shown
 
 _VIDEOS = ("background.mp4", "foreground.mp4", "mask.mp4")
-_SHEET = "contact_sheet.png"
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -25,7 +24,7 @@ def run(arguments: Namespace) -> None:
 
     clip = open_clip(arguments.input)
     with contextlib.ExitStack() as stack:
-        files = stack.enter_context(replacing_in(arguments.output, (*_VIDEOS, _SHEET), clip.paths))
+        files = stack.enter_context(replacing_in(arguments.output, (*_VIDEOS, SHEET), clip.paths))
         model = BackgroundModel(shown(clip.frames, "sampling", clip.claimed_length), arguments.rank)
         writers = [stack.enter_context(VideoWriter(files[name], clip.rate)) for name in _VIDEOS]
         pictured = set(((np.arange(6) + 0.5) / 6 * model.length).astype(int))
@@ -40,8 +39,10 @@ def run(arguments: Namespace) -> None:
             if index in pictured:
                 columns.append(parts)
         labels = ("input", "background", "foreground", "mask")
-        write_sheet(files[_SHEET], dict(zip(labels, zip(*columns, strict=True), strict=True)))
+        write_sheet(files[SHEET], dict(zip(labels, zip(*columns, strict=True), strict=True)))
     height, width = columns[0][3].shape
     print(f"{model.length} frames of {width}×{height}, background of rank {model.rank}")
+    if model.is_shaky:
+        print("the camera shakes, and the background follows it")
     print(f"{moving:.1%} of the pixels move")
-    print(f"wrote {', '.join(files)} in {arguments.output}")
+    finished(files, arguments.output)

@@ -8,9 +8,31 @@ import warnings
 from collections.abc import Sequence
 
 from .._build_info import __version__
-from . import _background, _complete, _demo, _info, _rpca
+from . import (
+    _align,
+    _background,
+    _cluster,
+    _complete,
+    _demo,
+    _derain,
+    _info,
+    _photometric,
+    _rpca,
+    _sfm,
+)
 
-_COMMANDS = (_demo, _background, _rpca, _complete, _info)
+_COMMANDS = (
+    _demo,
+    _background,
+    _rpca,
+    _complete,
+    _photometric,
+    _sfm,
+    _align,
+    _derain,
+    _cluster,
+    _info,
+)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -16,7 +16,7 @@ from .._control import Options
 from .._fit import Fit
 from .._types import Array
 from ..io._sources import Source, check_output, open_source
-from ._shared import add_paths, add_rank
+from ._shared import add_paths, add_rank, add_variable
 
 
 def add_source_arguments(parser: ArgumentParser, output: str) -> None:
@@ -32,9 +32,7 @@ def add_source_arguments(parser: ArgumentParser, output: str) -> None:
         help="a further mark of a gap; may be repeated",
     )
     parser.add_argument("--format", choices=("table", "triplets"), help="found if not given")
-    parser.add_argument(
-        "--variable", metavar="NAME", help="the matrix or sheet, if there are several"
-    )
+    add_variable(parser)
     parser.add_argument(
         "--decimal", choices=(".", ","), metavar="MARK", help=". or , where the file leaves it open"
     )

@@ -20,6 +20,8 @@ class ImageFolder:
     """The images in a folder, in natural order, less hidden files and a mask."""
 
     def __init__(self, folder: Path) -> None:
+        if not folder.is_dir():
+            raise FileNotFoundError(f"{folder} is not a folder")
         found = sorted(
             (
                 p
@@ -43,6 +45,11 @@ class ImageFolder:
         for path in self.paths:
             image = read_image(path)
             yield np.dstack([image] * 3) if self._colour and image.ndim == 2 else image
+
+    def refuse_as_output(self, folder: Path) -> None:
+        """Results written among the images would be read as images next time."""
+        if folder.exists() and folder.samefile(self.paths[0].parent):
+            raise ValueError(f"the output {folder} is also the input; choose another folder")
 
     def _check_size(self, path: Path, size: tuple[int, int]) -> None:
         if size != self._size:

@@ -5,9 +5,22 @@ from ._apg import apg
 from ._fradm import fradm
 from ._frnys import frnys
 from ._lmgn import lmgn
+from ._lrr import lrr
 from ._parsumi import parsumi
 from ._pcp import pcp, psvt
 from ._programme import programme
 from ._varpro import varpro
 
-__all__ = ["als", "apg", "fradm", "frnys", "lmgn", "parsumi", "pcp", "programme", "psvt", "varpro"]
+__all__ = [
+    "als",
+    "apg",
+    "fradm",
+    "frnys",
+    "lmgn",
+    "lrr",
+    "parsumi",
+    "pcp",
+    "programme",
+    "psvt",
+    "varpro",
+]

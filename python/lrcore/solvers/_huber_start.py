@@ -15,6 +15,9 @@ _SHRINK = 0.8  # Of the threshold, in each step.
 _FADE = 20.0  # Thresholds beyond which an error's pull fades.
 _EASE, _LAST = 0.9, 1e-3  # The nuclear norm's fall in each step, and in all.
 _ROUNDS = 3
+# The quantile of the residuals that the threshold follows, for each start in turn. The median
+# bears the most errors, but can write off the few entries that link two parts of a band.
+_LEVELS = (0.5, 0.9, 0.7)
 
 
 class HuberStart:
@@ -45,11 +48,11 @@ class HuberStart:
                 self.solver.start_at_random(self._rank)
             self._threshold = self.scale
             if self._control.init is None:
-                self._anneal()
+                self._anneal(_LEVELS[attempt % len(_LEVELS)])
             self._polish()
             low_rank = self.solver.kernel.estimate()
             results.append((low_rank, self._sizes(low_rank)))
-            if self._control.stop_reason or np.quantile(results[-1][1], 0.6) < self._floor:
+            if self._control.stop_reason or np.quantile(results[-1][1], 0.97) < self._floor:
                 break
         sigma = max(
             min(inlier_noise(sizes, self._fitted) for _, sizes in results), self._floor / 10
@@ -64,13 +67,15 @@ class HuberStart:
     def _loss(sizes: Array, sigma: float) -> Array:
         return np.asarray(np.log1p(np.minimum(sizes / (3 * sigma), 1e3) ** 2))
 
-    def _reweigh(self) -> None:
+    def _reweigh(self, level: float = 0.5) -> None:
         """Huber weights, which fade far out. The threshold shrinks as far as the noise allows."""
         kernel = self.solver.kernel
         fitted = kernel.fitted(kernel.estimate())
         residuals = self.values - fitted
         sizes = self._roots * abs(residuals)
-        spread = SIGMAS_PER_MEDIAN * float(np.quantile(sizes, min(0.5 + self._fitted / 2, 0.9)))
+        spread = SIGMAS_PER_MEDIAN * float(
+            np.quantile(sizes, level + (1 - level) * min(self._fitted, 0.8))
+        )
         self._threshold = eta = max(spread, _SHRINK * self._threshold, self._floor)
         sizes = np.maximum(sizes, eta)
         # A far error enters as a nearer one of more weight, so that no sum can overflow.
@@ -78,7 +83,7 @@ class HuberStart:
         trust = eta / sizes * np.minimum(_FADE * eta / sizes, 1.0)
         kernel.set_entries(fitted + near * residuals, self.weights * trust / near)
 
-    def _anneal(self) -> None:
+    def _anneal(self, level: float) -> None:
         """Huber's loss plus the nuclear norm, whose weight falls slowly against the threshold.
 
         At η√n, bending the subspace towards one error costs more than the error does.
@@ -86,7 +91,7 @@ class HuberStart:
         m, n = self._observed.shape
         ratio = 0.5 * math.sqrt(self._observed.count / min(m, n) * self.weights.mean())
         for count in self._control:
-            self._reweigh()
+            self._reweigh(level)
             self.solver.step(np.full(self._rank, ratio * _EASE**count * self._threshold))
             if _EASE**count < _LAST or self._threshold <= self._floor:
                 break

@@ -78,6 +78,7 @@ def pursue(
     rho: float | None = None,
     power_iterations: int = 1,
     propagate: bool = True,
+    start: _core.Factors | None = None,
 ) -> _core.Factors:
     """Run inexact ALM, leaving the first `free` singular values unshrunk."""
     if sparsity is None:
@@ -93,7 +94,7 @@ def pursue(
     observed.require_memory(8 + observed.dtype.itemsize, frsvt.next_width)
     adm = Adm(observed, control, rho, PATIENT)
     sweep = adm.sweep
-    if start := control.start():
+    if start := start or control.start():
         adm.start_from(start)
         frsvt.start_from(start)
     shrinks = np.append(np.zeros(free), 1 / sparsity)  # 1/μ = ζ/λ

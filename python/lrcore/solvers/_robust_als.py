@@ -11,7 +11,7 @@ from .._observations import Observations, check_magnitude
 from .._types import Array
 from ._als import AlsRun, Estimate
 from ._noise import SIGMAS_PER_MEDIAN, fitted_share, flag_level, inlier_noise
-from ._split import Split, error_threshold, repaired_split
+from ._split import Split, error_threshold, plain_split, repaired_split
 
 _CAUCHY = 2.4 * SIGMAS_PER_MEDIAN  # 95% efficient on normal noise.
 _SAMPLE = 4000
@@ -32,7 +32,7 @@ class _RobustRun(AlsRun):
             float(np.median(sizes[sizes > 0])) if sizes.any() else observed.kernel.largest or 1.0
         )
         check_magnitude("X", typical, observed.dtype)
-        self._floor = max(control.tol, float(np.finfo(observed.dtype).eps)) * typical
+        self.floor = 100 * max(control.tol, float(np.finfo(observed.dtype).eps)) * typical
         self._scale = _CAUCHY * typical
         self.kernel.set_robust_scale(self._scale)
 
@@ -47,14 +47,14 @@ class _RobustRun(AlsRun):
     def before_sweep(self) -> bool:
         before = self._scale
         self._scale = max(
-            _CAUCHY * float(np.median(self.residuals())), 0.6 * self._scale, self._floor
+            _CAUCHY * float(np.median(self.residuals())), 0.6 * self._scale, self.floor
         )
         self.kernel.set_robust_scale(self._scale)
         return self._scale < 0.9 * before
 
     @property
     def is_exact(self) -> bool:
-        return float(np.median(self.residuals())) < 30 * self._floor
+        return float(np.median(self.residuals())) < self.floor
 
 
 def reweighted_split(
@@ -76,8 +76,15 @@ def reweighted_split(
         run.converge()
     low_rank = run.kernel.low_rank()
     exact = run.is_exact
-    sigma = 0.0 if exact else inlier_noise(run.residuals(), fitted_share(observed, low_rank.rank))
+    sigma = inlier_noise(run.residuals(), fitted_share(observed, low_rank.rank))
     limit = flag_level(observed.count) * sigma / math.sqrt(observed.kernel.largest_weight)
+    floor = run.floor if exact else 0.0
     del run
-    threshold = error_threshold(observed, low_rank, control.tol, limit)
-    return replace(repaired_split(observed, low_rank, threshold), noisy=not exact)
+    threshold = error_threshold(observed, low_rank, control.tol, max(limit, floor))
+    split = repaired_split(observed, low_rank, threshold)
+    # Exact data is fitted to about the floor, so its errors are counted from well above that.
+    return (
+        plain_split(observed, split.low_rank, 10 * threshold)
+        if exact
+        else replace(split, noisy=True)
+    )

@@ -91,11 +91,11 @@ def reweighted(
         solver.start_at_random(width)
         last = min(level / solver.reach, 1.0) / 3
         solver.relax(ridges=(*(r for r in RIDGES if r > last), max(last, _FLOOR)))
-    best, lowest = _minimised(solver, penalty, level)
+    best, lowest = minimised(solver, penalty, level)
     # Where f is flat, nothing pulls a spurious column back to zero.
     while best.rank > 1 and not control.stop_reason:
         kernel.set_estimate(leading(best, best.rank - 1))
-        fewer, objective = _minimised(solver, penalty, level, give_up_above=lowest)
+        fewer, objective = minimised(solver, penalty, level, give_up_above=lowest)
         if not objective < lowest:
             break
         best, lowest = fewer, objective
@@ -103,7 +103,7 @@ def reweighted(
     return best if lowest < solver.energy else leading(best, 0)
 
 
-def _minimised(
+def minimised(
     solver: SecondOrder, penalty: Penalty, level: float, give_up_above: float = math.inf
 ) -> tuple[_core.Factors, float]:
     """Each step lowers a tangent of f, and so f itself, which lies below its tangents."""

@@ -13,6 +13,8 @@ from .._rpca import rpca
 from .._types import Array
 from ._frames import checked_stack, like, require_count, spread_sample
 from ._motion_mask import MotionMask
+from ._steadying import shift_finder, within
+from ._warps import shifted
 
 FEWEST_FRAMES = 3
 _SAMPLE_FRAMES, _SAMPLE_BYTES = 128, 1 << 28
@@ -39,7 +41,7 @@ class Separation:
 
 
 def background(frames: ArrayLike, rank: int | None = None) -> Separation:
-    """Separate moving objects from the background of a fixed camera.
+    """Separate moving objects from the background of a camera that stands or shakes.
 
     Parameters
     ----------
@@ -74,27 +76,41 @@ class BackgroundModel:
         self._shape = sample[0].shape
         self._unit = max(float(np.abs(frame, dtype=float).max()) for frame in sample) or 1.0
         matrix = np.empty((len(sample), sample[0].size), np.float32)
-        for row in matrix:
-            row[:] = self._flat(sample.pop(0))
+        images = matrix.reshape(-1, *self._shape)
+        for image in images:
+            image[:] = self._scaled(sample.pop(0))
+        self._find_shift = shift_finder(list(images))
+        self.is_shaky = self._find_shift is not None
+        for image in images if self._find_shift else ():
+            image[:] = self._steadied(image)[0]
         self._probes = np.sort(np.random.default_rng(0).permutation(matrix.shape[1])[:_PROBES])
         self.rank = rank or _scene_rank(matrix)
         self._basis = np.ascontiguousarray(rpca(matrix, self.rank, tol=_TOLERANCE).Vt)
         for row in matrix:
             row -= self._scene(row)
-        self._mask = MotionMask(matrix.reshape(-1, *self._shape))
+        self._mask = MotionMask(images)
 
     def separate(self, frames: Iterable[Array]) -> Iterator[tuple[Array, Array, Array, Array]]:
         """Yield each frame with its background, foreground and mask."""
         for frame in frames:
-            pixels = self._flat(frame)
-            scene = self._scene(pixels)
-            mask = self._mask((pixels - scene).reshape(self._shape))
+            steady, shift = self._steadied(self._scaled(frame))
+            scene = self._scene(steady.reshape(-1)).reshape(self._shape)
+            mask = self._mask(steady - scene)
+            if shift is not None:
+                scene = shifted(scene, -shift)
+                mask = (shifted(mask.astype(np.float32), -shift) > 0.5) & within(mask.shape, shift)
             moving = frame * (mask if frame.ndim == 2 else mask.repeat(3).reshape(frame.shape))
             unit = np.result_type(frame.dtype, np.float32).type(self._unit)
-            yield frame, scene.reshape(self._shape) * unit, moving, mask
+            yield frame, scene * unit, moving, mask
 
-    def _flat(self, frame: Array) -> Array:
-        return (frame / self._unit).astype(np.float32, copy=False).reshape(-1)
+    def _scaled(self, frame: Array) -> Array:
+        return (frame / self._unit).astype(np.float32, copy=False)
+
+    def _steadied(self, image: Array) -> tuple[Array, Array | None]:
+        if self._find_shift is None:
+            return image, None
+        shift = self._find_shift(image)
+        return shifted(image, shift), shift
 
     def _scene(self, pixels: Array) -> Array:
         weights = robust_coefficients(pixels[None, self._probes], self._basis[:, self._probes].T)

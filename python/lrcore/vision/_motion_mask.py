@@ -34,7 +34,7 @@ class MotionMask:
         labels, count = ndimage.label(size > self._threshold)
         seeds = np.bincount(labels[size > 2 * self._threshold], minlength=count + 1)
         mask = (seeds >= 2 * self._radius**2).take(labels)
-        return _filled(~_grown(~_grown(mask, self._radius), self._radius))
+        return _filled(~grown(~grown(mask, self._radius), self._radius))
 
 
 def _size(difference: Array) -> Array:
@@ -47,7 +47,7 @@ def _size(difference: Array) -> Array:
     return np.asarray((size[:, :-2] + size[:, 1:-1] + size[:, 2:]) / 9)
 
 
-def _grown(mask: Array, radius: int) -> Array:
+def grown(mask: Array, radius: int) -> Array:
     """Dilation by a square. Shifts of whole arrays are ten times as fast as ndimage's."""
     mask = mask.copy()
     for view in [mask, mask.T] * radius:

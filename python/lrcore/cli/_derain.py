@@ -1,0 +1,43 @@
+"""Remove rain and snow from a fixed camera's clip."""
+
+import contextlib
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._atomic import replacing_in
+from .._types import Array
+from ..io._sheet import write_sheet
+from ..io._video import VideoWriter, open_clip
+from ._shared import SHEET, add_paths, finished, shown
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add_paths(parser, "a video, or a folder of images", "the folder to write to")
+    parser.add_argument("--window", type=int, default=5, help="frames fitted together (default 5)")
+
+
+def run(arguments: Namespace) -> None:
+    from ..vision._frames import spread_sample
+    from ..vision._weather import cleared
+
+    clip = open_clip(arguments.input)
+    with contextlib.ExitStack() as stack:
+        files = stack.enter_context(
+            replacing_in(arguments.output, ("clean.mp4", SHEET), clip.paths)
+        )
+        writer = stack.enter_context(VideoWriter(files["clean.mp4"], clip.rate))
+
+        def written() -> Iterator[Array]:
+            for frame, clean in cleared(
+                shown(clip.frames, "clearing", clip.claimed_length), arguments.window
+            ):
+                writer.write(clean)
+                yield np.array([frame, clean, 2 * (frame - clean)])
+
+        pictured, count = spread_sample(written(), 6)
+        labels = ("input", "clean", "removed")
+        write_sheet(files[SHEET], dict(zip(labels, zip(*pictured, strict=True), strict=True)))
+    print(f"{count} frames")
+    finished(files, arguments.output)

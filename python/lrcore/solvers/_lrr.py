@@ -1,0 +1,77 @@
+"""Low-rank representation: the FRSVT paper's type A."""
+
+import math
+from functools import partial
+from typing import Unpack
+
+import numpy as np
+
+from .. import _checks, _core
+from .._arrays import as_matrix
+from .._control import Control, Options
+from .._fit import Fit, leading, no_factors
+from .._linear_maps import operand
+from .._memory import require_memory
+from .._types import Array, MatrixLike
+
+SPARSITY = 6.0
+_TOLERANCE = 1e-4
+
+
+def lrr(X: MatrixLike, *, sparsity: float | None = None, **options: Unpack[Options]) -> Fit:
+    """Write each row as a mix of the others: minimise ‖Z‖* + λ Σᵢ ‖Eᵢ‖ subject to X = Z X + E.
+
+    Parameters
+    ----------
+    X : array-like of shape (n_samples, n_features)
+        Without gaps.
+    sparsity : float, optional
+        λ. The default is 6 over the rows' root mean square length.
+    **options
+        As for `lrcore.rpca`, except `init`. `tol` is 1e-4 by default.
+
+    Returns
+    -------
+    Fit
+        `low_rank` is Z, of shape (n_samples, n_samples), and `outliers` is E, of X's shape.
+    """
+    samples = as_matrix("X", X)
+    a = operand("X", samples)
+    if options.get("init") is not None:
+        raise ValueError("lrr takes no init")
+    m, n = a.shape
+    require_memory(80 * m * min(m, n), f"LRR of {m} samples", "use fewer samples or features")
+    if options.get("tol") is None:
+        options["tol"] = _TOLERANCE
+    with Control(options, (m, m), a.dtype) as control:
+        full = _core.Frsvt(power_iterations=0, propagate=False, oversampling=1, seed=0)
+        full.widen(min(m, n))
+        full.step(a.map, np.zeros(1))
+        x = full.result()
+        x = leading(x, int(np.sum(x.s > 10 * np.finfo(a.dtype).eps * x.s.max(initial=0))))
+        if x.rank == 0:
+            return control.finish("lrr", no_factors((m, m)), np.zeros_like(samples))
+        if sparsity is None:
+            sparsity = SPARSITY * math.sqrt(m) / math.hypot(*x.s)
+        weight = _checks.number("sparsity", sparsity, strict=True)
+        kernel = _core.LowRankRepresentation(_core.Factors(x.V, x.s, x.U), weight, control.seed())
+        mu = 1.0
+        for _ in control:
+            report = kernel.step(mu)
+            if control.report(max(report.residual, report.change), report.rank):
+                break
+            mu = next_penalty(mu, report.residual, report.change)
+        z = kernel.representation()
+        z = _core.Factors(z.V, z.s, z.U)
+        errors = partial(_errors, x, z.U * z.s, z.V, a.dtype)
+        return control.finish("lrr", z, errors)
+
+
+def next_penalty(mu: float, residual: float, change: float) -> float:
+    """μ rises while the constraint lags behind the multiplier, and a little in any case."""
+    return mu * (1.5 if residual > mu * change else 1.05)
+
+
+def _errors(x: _core.Factors, left: Array, right: Array, dtype: np.dtype[np.floating]) -> Array:
+    scores = x.U * x.s
+    return np.asarray((scores - left @ (right.T @ scores)) @ x.V.T, dtype)

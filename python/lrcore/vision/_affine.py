@@ -1,0 +1,120 @@
+"""Affine structure from motion: tracks from distant cameras form a matrix of rank 4."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _core
+from .._control import MAX_ITER, Control
+from .._observations import observe
+from .._rpca import rpca
+from .._types import Array
+from ..solvers._second_order import SecondOrder
+from ._tracks import checked_tracks, stacked
+
+# The weight of the row of ones: while mismatches are sought, and after.
+_LOOSE_PIN, _PIN = 10.0, 1e4
+_MISMATCH = (100, 50, 25, 15)  # In median distances, from round to round.
+_FAINT = 1e-4  # Of a mismatch, which then matters only to a point that has nothing else.
+
+
+@dataclass(frozen=True, eq=False)
+class AffineScene:
+    """The result of `affine_sfm`.
+
+    Attributes
+    ----------
+    cameras : ndarray of shape (F, 2, 4)
+        A point x appears at ``cameras[f] @ [*x, 1]``.
+    points : ndarray of shape (P, 3)
+        Metric, on the first view's axes and scale, up to a reflection in depth.
+    tracks : ndarray of shape (F, P, 2)
+        Every point in every view.
+    outliers : ndarray of bool, shape (F, P)
+        The matches that were left out.
+    """
+
+    cameras: Array
+    points: Array
+    tracks: Array
+    outliers: Array
+
+
+def affine_sfm(tracks: ArrayLike) -> AffineScene:
+    """Recover a rigid scene and scaled orthographic cameras, despite gaps and mismatches.
+
+    Parameters
+    ----------
+    tracks : array-like of shape (F, P, 2)
+        Three or more views; NaN where a point is unseen.
+    """
+    data = checked_tracks(tracks, 3, 4)
+    views, count = data.seen.shape
+    # A row of ones makes a rank-4 factorisation affine, and ties all the views together.
+    matrix = np.vstack([stacked(data.points), np.ones(count)])
+    weights = np.ones_like(matrix)
+    weights[-1] = _LOOSE_PIN
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*fewer observations than the rank")
+        fit = rpca(matrix, 4, weights=weights, method="parsumi")
+    x, flagged = _refitted(matrix, fit._factors(False))
+    completed = (x.U[:-1] * x.s) @ x.V.T * data.scale + np.tile(data.centre, views)[:, None]
+    translations = completed.mean(axis=1, keepdims=True)
+    u, s, vt = np.linalg.svd(completed - translations, full_matrices=False)
+    upgrade = _metric_upgrade(u[:, :3].reshape(views, 2, 3))
+    cameras = np.hstack([u[:, :3] @ upgrade, translations]).reshape(views, 2, 4)
+    points = np.linalg.solve(upgrade, s[:3, None] * vt[:3]).T
+    projected = np.einsum("fij,pj->fpi", cameras[..., :3], points) + cameras[:, None, :, 3]
+    return AffineScene(
+        cameras, data.spread(points, 0), data.spread(projected, 1), data.spread(flagged, 1, False)
+    )
+
+
+def _refitted(matrix: Array, x: _core.Factors) -> tuple[_core.Factors, Array]:
+    """Least squares on all but the mismatches, and which those are.
+
+    The first rounds are lenient. Where few tracks link two groups of views, flagging a slightly
+    wrong one would let the groups drift apart.
+    """
+
+    def distances(x: _core.Factors) -> Array:
+        residuals = matrix[:-1] - np.einsum("ik,jk->ij", x.U[:-1] * x.s, x.V)
+        return np.asarray(np.hypot(residuals[::2], residuals[1::2]))
+
+    with Control({"tol": 1e-7}, matrix.shape, np.dtype(np.float64), MAX_ITER) as control:
+        for medians in _MISMATCH:
+            sizes = distances(x)
+            # A point in two or three views fits almost exactly, and says nothing of the noise.
+            views = np.sum(~np.isnan(sizes), axis=0)
+            limit = max(medians * np.nanmedian(sizes[:, views >= np.median(views)]), 1e-5)
+            flagged = sizes > limit
+            trust = np.where(flagged, _FAINT * (limit / np.maximum(sizes, limit)) ** 2, 1.0)
+            weights = np.vstack([trust.repeat(2, axis=0), np.full(len(views), _PIN)])
+            solver = SecondOrder(observe(matrix, weights=weights), control)
+            solver.kernel.set_estimate(_core.padded(x, 4, 0))
+            solver.descend(100)
+            x = solver.kernel.estimate()
+    return x, flagged
+
+
+def _metric_upgrade(cameras: Array) -> Array:
+    """The Q that makes each camera's two rows most nearly orthogonal and of equal length."""
+    upper = np.triu_indices(3)
+
+    def form(a: Array, b: Array) -> Array:
+        outer = np.einsum("fi,fj->fij", a, b)
+        return np.asarray((outer + outer.transpose(0, 2, 1) - outer * np.eye(3))[:, *upper])
+
+    x, y = cameras[:, 0], cameras[:, 1]
+    gram = np.zeros((3, 3))
+    gram[upper] = np.linalg.svd(
+        np.vstack([form(x, x) - form(y, y), 2 * form(x, y)]), full_matrices=False
+    )[2][-1]
+    values, vectors = np.linalg.eigh(gram * np.sign(np.trace(gram)), UPLO="U")
+    upgrade = vectors * np.sqrt(np.maximum(values, 1e-6 * values[-1]))
+    first = cameras[0] @ upgrade
+    u, s, vt = np.linalg.svd(first, full_matrices=False)
+    axes = u @ vt
+    return np.asarray(upgrade @ np.vstack([axes, np.cross(*axes)]).T / s.mean())
