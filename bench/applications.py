@@ -14,7 +14,7 @@ from scipy.optimize import linear_sum_assignment
 import lrcore
 from lrcore import vision
 from lrcore.io._video import open_clip
-from lrcore.solvers._lrr import SPARSITY, next_penalty
+from lrcore.solvers._lrr import default_sparsity, next_penalty
 from lrcore.vision._warps import shifted
 from problems import data_path, error
 
@@ -69,7 +69,7 @@ def lrr_on_lapack(X):
     kept = s > 1e-14 * s[0]
     target, weights = (
         u[:, kept].T,
-        (SPARSITY * len(X) ** 0.5 / np.linalg.norm(s) * s[kept])[:, None],
+        (default_sparsity(s, len(X)) * s[kept])[:, None],
     )
     Q, Y, mu = np.zeros_like(target), np.zeros_like(target), 1.0
     for _ in range(1000):

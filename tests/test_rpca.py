@@ -160,3 +160,10 @@ def test_a_warm_start_on_changed_data():
     assert lrcore.rpca(X, init=cold).n_iter < cold.n_iter / 2
     other = low_rank(100, 80, 3, seed=9)
     assert error(lrcore.rpca(other + X - L, init=cold).low_rank, other) < 1e-6
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_gaps_add_no_spurious_component(seed):
+    L, S = corrupted(80, 60, 3, 0.06, 15, seed)
+    fit = lrcore.rpca(L + S, mask=np.random.default_rng(seed).random(L.shape) < 0.75)
+    assert (fit.rank, error(fit.low_rank, L) < 1e-6) == (3, True)

@@ -1,5 +1,6 @@
 """The one place where a matrix, its mask and its weights are checked and joined."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -48,14 +49,18 @@ class Observations:
         """The share of the matrix that is observed."""
         return self.count / (self.shape[0] * self.shape[1])
 
+    def occupancy(self) -> float:
+        """The share that is observed, in the rows and columns that have any observation."""
+        counts = self.kernel.row_counts(), self.kernel.col_counts()
+        return self.count / math.prod(int(np.count_nonzero(count)) for count in counts)
+
     def mean_curvature(self) -> float:
-        """The mean weight of a cell, gaps included, in the rows and columns that have any."""
-        cells = np.count_nonzero(self.kernel.row_counts()) * np.count_nonzero(
-            self.kernel.col_counts()
-        )
+        """The mean weight of a cell in those rows and columns, with gaps as zero."""
         if self.weights is None:
-            return float(self.count / cells)
-        return float(self.weights.sum(dtype=float, where=~np.isnan(self.values)) / cells)
+            return self.occupancy()
+        return self.occupancy() * float(
+            self.weights.mean(dtype=float, where=~np.isnan(self.values))
+        )
 
     def checked(self, name: str) -> "Observations":
         """Take the checking pass now, so that its errors can name the argument."""
@@ -145,7 +150,12 @@ class Observations:
 
 
 def observe(
-    data: MatrixLike, mask: MatrixLike = None, weights: MatrixLike = None, *, name: str = "X"
+    data: MatrixLike,
+    mask: MatrixLike = None,
+    weights: MatrixLike = None,
+    *,
+    name: str = "X",
+    may_be_empty: bool = False,
 ) -> Observations:
     """Check the data. NaN, a False mask, a zero weight and an absent entry all mean a gap."""
     if is_sparse(data):
@@ -153,7 +163,7 @@ def observe(
         observed = _join_sparse(pattern, values, mask, weights)
     else:
         observed = _join_dense(as_matrix(name, data), mask, weights)
-    if observed.checked(name).count == 0:
+    if observed.checked(name).count == 0 and not may_be_empty:
         raise ValueError(f"{name} has no observed entry: all are NaN, masked or of weight zero")
     return observed
 

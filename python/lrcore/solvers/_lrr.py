@@ -14,7 +14,6 @@ from .._linear_maps import operand
 from .._memory import require_memory
 from .._types import Array, MatrixLike
 
-SPARSITY = 6.0
 _TOLERANCE = 1e-4
 
 
@@ -26,7 +25,7 @@ def lrr(X: MatrixLike, *, sparsity: float | None = None, **options: Unpack[Optio
     X : array-like of shape (n_samples, n_features)
         Without gaps.
     sparsity : float, optional
-        λ. The default is 6 over the rows' root mean square length.
+        λ. The default is 12 over the rows' typical length for clean data, and less with noise.
     **options
         As for `lrcore.rpca`, except `init`. `tol` is 1e-4 by default.
 
@@ -44,15 +43,12 @@ def lrr(X: MatrixLike, *, sparsity: float | None = None, **options: Unpack[Optio
     if options.get("tol") is None:
         options["tol"] = _TOLERANCE
     with Control(options, (m, m), a.dtype) as control:
-        full = _core.Frsvt(power_iterations=0, propagate=False, oversampling=1, seed=0)
-        full.widen(min(m, n))
-        full.step(a.map, np.zeros(1))
-        x = full.result()
-        x = leading(x, int(np.sum(x.s > 10 * np.finfo(a.dtype).eps * x.s.max(initial=0))))
+        u, s, vt = np.linalg.svd(samples.astype(np.float64), full_matrices=False)
+        x = leading(_core.Factors(u, s, vt.T), int(np.sum(s > 10 * np.finfo(a.dtype).eps * s[0])))
         if x.rank == 0:
             return control.finish("lrr", no_factors((m, m)), np.zeros_like(samples))
         if sparsity is None:
-            sparsity = SPARSITY * math.sqrt(m) / math.hypot(*x.s)
+            sparsity = default_sparsity(s, m)
         weight = _checks.number("sparsity", sparsity, strict=True)
         kernel = _core.LowRankRepresentation(_core.Factors(x.V, x.s, x.U), weight, control.seed())
         mu = 1.0
@@ -65,6 +61,13 @@ def lrr(X: MatrixLike, *, sparsity: float | None = None, **options: Unpack[Optio
         z = _core.Factors(z.V, z.s, z.U)
         errors = partial(_errors, x, z.U * z.s, z.V, a.dtype)
         return control.finish("lrr", z, errors)
+
+
+def default_sparsity(s: Array, count: int) -> float:
+    """From X's singular values. The weaker half of them measures the noise, which E should take."""
+    size = math.hypot(*s)
+    noise = math.hypot(*s[len(s) // 2 :]) / size
+    return float(np.clip(0.4 / math.sqrt(noise + 1e-12), 1.5, 12)) * math.sqrt(count) / size
 
 
 def next_penalty(mu: float, residual: float, change: float) -> float:

@@ -71,16 +71,18 @@ class RankTest:
         self._observed = observed
         self._row_reach = int(observed.kernel.row_counts().max())
         self._col_reach = int(observed.kernel.col_counts().max())
+        self._spike = math.sqrt(max(self._row_reach, self._col_reach)) / observed.occupancy()
 
     def __call__(self, s: Array, rank: int, correction: float, threshold: float) -> int:
         """`s` are Z's leading singular values, `rank` is L's, and `correction` is ‖E‖.
 
-        One row or column of errors clipped at ζ reaches ζ√n, so every value must exceed that. A
+        One row or column of errors clipped at ζ reaches ζ√n, so every value must exceed that,
+        with a margin for gaps. A
         new one must also exceed σ(√m + √n), which independent entries reach if they share the
         energy that is left.
         """
         m, n = self._observed.shape
-        spike = threshold * math.sqrt(max(self._row_reach, self._col_reach))
+        spike = threshold * self._spike
         values = s[s > spike].tolist()
         found = min(rank, len(values))
         left = correction**2

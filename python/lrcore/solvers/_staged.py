@@ -1,9 +1,12 @@
 """FR-ADM on the fused sweep, with the rank admitted in stages."""
 
+import numpy as np
+
 from .. import _core
 from .._control import Control
+from .._fit import leading
 from .._observations import Observations
-from ._adm import CLIP, MULTIPLIER, Adm
+from ._adm import BRISK, CLIP, MULTIPLIER, Adm, Pace
 from ._balance import Balance
 from ._noise import RankTest, fitted_share, noise_floor
 from ._refit import refit_inliers
@@ -23,9 +26,36 @@ def staged_split(
     observed.require_memory(4 + observed.dtype.itemsize, rank or _FIRST_WIDTH)
     balance = Balance.of(observed)
     if balance is None:
-        return _solve(observed, rank, control, start)
+        return _simplest(observed, rank, control, start)
     start = start and balance.scaled(start, -1)
-    return balance.undo(observed, _solve(balance.apply(observed), rank, control, start))
+    return balance.undo(observed, _simplest(balance.apply(observed), rank, control, start))
+
+
+def _simplest(
+    observed: Observations, rank: int | None, control: Control, start: _core.Factors | None
+) -> Split:
+    """On exact data, a few lagging lines can earn a weak component of their own. Try without it.
+
+    A component costs m + n numbers, and an error two.
+    """
+    split = _solve(observed, rank, control, start)
+    while (
+        not (split.noisy or control.stop_reason)
+        and (strong := _strong_rank(split.low_rank)) < split.low_rank.rank
+    ):
+        trial = _solve(observed, strong, control, leading(split.low_rank, strong))
+        extra = np.count_nonzero(trial.errors) - np.count_nonzero(split.errors)
+        if trial.noisy or 2 * extra > sum(observed.shape):
+            break
+        split = trial
+    return split
+
+
+def _strong_rank(low_rank: _core.Factors) -> int:
+    """The rank, less the last components that are both weak and concentrated on a line."""
+    peaks = np.maximum(abs(low_rank.U).max(axis=0), abs(low_rank.V).max(axis=0))
+    doubtful = (low_rank.s < 1e-2 * low_rank.s.max(initial=0)) & (peaks > 0.6)
+    return low_rank.rank - int(np.cumprod(doubtful[::-1]).sum())
 
 
 def _solve(
@@ -33,7 +63,9 @@ def _solve(
 ) -> Split:
     if min(observed.shape) == 1:
         rank = 1
-    adm = Adm(observed, control)
+    # Gaps make some lines far slower than their observed share suggests.
+    share = observed.occupancy()
+    adm = Adm(observed, control, pace=Pace(BRISK.headroom / share**2, BRISK.slowest_fall**share))
     if start is not None:
         adm.start_from(start)
     saturated = rank is not None and fitted_share(observed, rank) == 1
