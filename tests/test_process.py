@@ -85,6 +85,11 @@ lrcore.rpca(X)
 print(lrcore.build_info()["threads"], len(os.listdir("/proc/self/task")) - before)
 """
     assert run(code, OMP_NUM_THREADS="1") == "1 0"
+    pinned = "os.sched_setaffinity(0, [min(os.sched_getaffinity(0))]); "
+    pinned += "import lrcore; print(lrcore.build_info()['threads'])"
+    assert (
+        subprocess.check_output([sys.executable, "-c", "import os; " + pinned], text=True) == "1\n"
+    )
     before = lrcore.build_info()["threads"]
     with threadpool_limits(1):
         assert lrcore.build_info()["threads"] == 1

@@ -1,4 +1,5 @@
 include(CheckCXXCompilerFlag)
+include(CMakePackageConfigHelpers)
 file(GLOB _sources CONFIGURE_DEPENDS *.cpp)
 
 # One copy of liblrcore. All copies share a soname; the dynamic loader picks the best for the CPU.
@@ -22,7 +23,14 @@ function(lrcore_add_library target directory)
 endfunction()
 
 lrcore_add_library(lrcore lib)
-install(TARGETS lrcore LIBRARY DESTINATION lib)
+add_library(lrcore::lrcore ALIAS lrcore)
+install(TARGETS lrcore EXPORT lrcore LIBRARY DESTINATION lib)
+install(DIRECTORY ${PROJECT_SOURCE_DIR}/cpp/include/ DESTINATION include)
+install(EXPORT lrcore NAMESPACE lrcore:: FILE lrcoreConfig.cmake DESTINATION lib/cmake/lrcore)
+write_basic_package_version_file(lrcoreConfigVersion.cmake COMPATIBILITY AnyNewerVersion)
+install(FILES ${CMAKE_CURRENT_BINARY_DIR}/lrcoreConfigVersion.cmake DESTINATION lib/cmake/lrcore)
+install(FILES ${PROJECT_SOURCE_DIR}/third_party/eigen/NOTICE ${PROJECT_SOURCE_DIR}/LICENSE
+        DESTINATION share/lrcore)
 
 check_cxx_compiler_flag(-march=x86-64-v3 LRCORE_HAS_X86_64_V3)
 if(LRCORE_CPU_LEVELS AND LRCORE_HAS_X86_64_V3 AND CMAKE_SYSTEM_NAME STREQUAL Linux)

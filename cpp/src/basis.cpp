@@ -144,4 +144,12 @@ Factors padded(const Factors& factors, Index rank, std::uint64_t seed) {
   return exported(padded_to(imported(factors, rows, cols), rank, rng));
 }
 
+Factors random_factors(Index rows, Index cols, Index rank, double norm, std::uint64_t seed) {
+  detail::require(rows > 0 && cols > 0 && norm >= 0,
+                  "the shape must be positive, and the norm zero or more");
+  Factors factors = padded({Matrix(rows, 0), {}, Matrix(cols, 0)}, rank, seed);
+  factors.s.assign(rank, norm / std::sqrt(rank));
+  return factors;
+}
+
 }  // namespace lrcore

@@ -31,7 +31,7 @@ __all__ = [
 
 
 def __getattr__(name: str) -> ModuleType:
-    # The applications import parts of SciPy that the solvers do without.
-    if name == "vision":
+    # These import scikit-learn and parts of SciPy, which the solvers do without.
+    if name in ("estimators", "vision"):
         return importlib.import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from . import _core
-from ._arrays import check_shape, working_dtype
+from ._arrays import check_shape, is_sparse, working_dtype
 from ._memory import require_memory
 from ._types import Array, MatrixLike
 
@@ -68,3 +68,16 @@ def compress(name: str, matrix: MatrixLike) -> tuple[Pattern, Array]:
     except ValueError as error:
         raise ValueError(f"in {name}, {error}") from None
     return Pattern(shape, columns, offsets), values
+
+
+def with_nan(matrix: MatrixLike) -> Array:
+    """A dense copy of a float matrix, with NaN where a sparse one has no entry."""
+    m, n = matrix.shape
+    require_memory(
+        3 * m * n * matrix.dtype.itemsize, f"all {m}×{n} cells", "use lrcore.complete and predict()"
+    )
+    if not is_sparse(matrix):
+        return np.array(matrix)
+    dense, entries = np.full((m, n), np.nan, matrix.dtype), matrix.tocoo()
+    dense[entries.row, entries.col] = entries.data
+    return dense

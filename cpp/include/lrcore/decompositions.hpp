@@ -19,6 +19,10 @@ LRCORE_API Factors factored_svd(ConstView left, ConstView right);
 /// Appends random directions with zero singular values until the rank is `rank`.
 LRCORE_API Factors padded(const Factors& factors, Index rank, std::uint64_t seed = 0);
 
+/// Random singular vectors, with equal singular values and this Frobenius norm: a cold start.
+LRCORE_API Factors random_factors(Index rows, Index cols, Index rank, double norm,
+                                  std::uint64_t seed = 0);
+
 struct RangeOptions {
   Index width = 10;  ///< Columns to sample, those carried over included.
   int power_iterations = 2;

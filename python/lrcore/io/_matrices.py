@@ -12,7 +12,7 @@ from .._arrays import as_matrix, is_sparse
 from .._extras import require
 from .._memory import require_memory
 from .._npz import read_npy, read_npz
-from .._sparse import compress
+from .._sparse import compress, with_nan
 from .._types import Array, MatrixLike
 from ._grid import chosen
 from ._numbers import sentinels
@@ -83,11 +83,7 @@ class MatrixFile:
             f"writing all {m}×{n} cells",
             "give triplets, with a line for each cell that you want",
         )
-        if not is_sparse(self.matrix):
-            return np.array(self.matrix)
-        dense, entries = np.full((m, n), np.nan, self.matrix.dtype), self.matrix.tocoo()
-        dense[entries.row, entries.col] = entries.data
-        return dense
+        return with_nan(self.matrix)
 
 
 def read_variables(path: Path) -> dict[str, MatrixLike]:

@@ -1,0 +1,113 @@
+"""What the estimators share: checking samples, weighing them, and the solvers' options."""
+
+import hashlib
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.utils import check_random_state
+from sklearn.utils.validation import validate_data
+
+from .. import _checks, _core
+from .._arrays import as_array, is_sparse
+from .._control import Options
+from .._fit import Fit, signed_svd
+from .._regression import robust_coefficients
+from .._sparse import compress
+from .._types import Array, MatrixLike
+
+
+class WithGaps(BaseEstimator):  # type: ignore[misc]
+    """Takes NaN and sparse input."""
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = tags.input_tags.sparse = True
+        if tags.transformer_tags:
+            tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+    def _samples(self, X: MatrixLike, reset: bool) -> MatrixLike:
+        if isinstance(X, np.ma.MaskedArray):
+            X = as_array("X", X)
+        if is_sparse(X) and X.ndim == 2 and 0 not in X.shape and X.dtype.kind != "c":
+            # Before scikit-learn's conversion, which would add up a cell that is given twice.
+            pattern, values = compress("X", X)
+            known = ~np.isnan(values)
+            X = pattern.where(known).matrix(values[known])
+        return validate_data(
+            self,
+            X,
+            reset=reset,
+            accept_sparse="csr",
+            dtype=[np.float64, np.float32],
+            ensure_all_finite="allow-nan",
+        )
+
+
+class SubspaceModel(WithGaps):
+    """Has `n_components`, `tol`, `max_iter`, `random_state` and `warm_start`."""
+
+    components_: Array
+    n_components_: int
+
+    def _is_warm(self) -> bool:
+        return _checks.flag("warm_start", self.warm_start) and hasattr(self, "components_")
+
+    def _rank(self, shape: tuple[int, int]) -> int | None:
+        if self.n_components is None:
+            return None
+        return _checks.integer(
+            f"n_components (for n_samples={shape[0]}, n_features={shape[1]})",
+            self.n_components,
+            1,
+            min(shape),
+        )
+
+    def _options(self, start: Fit | None) -> Options:
+        seed = int(check_random_state(self.random_state).randint(2**31 - 1))
+        return {"tol": self.tol, "max_iter": self.max_iter, "rng": seed, "init": start}
+
+
+def projected_fit(X: MatrixLike, basis: Array) -> Fit:
+    """The rows of X fitted to a basis, as a start for a solver."""
+    u, s, vt = signed_svd(_core.factored_svd(robust_coefficients(X, basis), basis), X.dtype)
+    return Fit(U=u, s=s, Vt=vt, method="projection", stop_reason="converged", history=[])
+
+
+def distinct_rows(
+    X: MatrixLike, sample_weight: MatrixLike, least: int
+) -> tuple[MatrixLike, Array | None]:
+    """Each distinct row once, in a fixed order, with its total weight as a column.
+
+    So a weight of two is the same as a repeat, and the samples' order does not matter. Copies of a
+    row would also pass for low-rank structure, errors and all. Rows are repeated up to `least`.
+    """
+    count = X.shape[0]
+    weights = (
+        np.ones(count)
+        if sample_weight is None
+        else as_array("sample_weight", sample_weight).astype(float)
+    )
+    if weights.shape not in ((), (count,)):
+        raise ValueError(f"sample_weight has shape {weights.shape}, and there are {count} samples")
+    if not (np.isfinite(weights) & (weights >= 0)).all() or not weights.any():
+        raise ValueError("sample_weight must be finite, not negative, and not all zero")
+    weights = np.broadcast_to(weights, count)
+
+    def key(row: int) -> bytes:
+        if is_sparse(X):
+            part = slice(X.indptr[row], X.indptr[row + 1])
+            return hashlib.blake2b(
+                X.indices[part].astype(np.int32).tobytes() + X.data[part].tobytes(), digest_size=16
+            ).digest()
+        return hashlib.blake2b(X[row].tobytes(), digest_size=16).digest()
+
+    rows = np.flatnonzero(weights)
+    keys: Array = np.array([key(row) for row in rows.tolist()], "S16")
+    _, first, groups = np.unique(keys, return_index=True, return_inverse=True)
+    picked = np.resize(np.arange(len(first)), max(len(first), least))
+    totals = np.bincount(groups, weights[rows])[picked]
+    return X[rows[first[picked]]], None if np.ptp(totals) == 0 else (totals / totals.mean())[
+        :, None
+    ]

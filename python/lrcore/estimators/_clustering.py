@@ -1,0 +1,39 @@
+"""Subspace clustering as an estimator."""
+
+from typing import Self
+
+import numpy as np
+from sklearn.base import ClusterMixin
+
+from .._cluster import cluster
+from .._complete import complete
+from .._sparse import with_nan
+from .._types import MatrixLike
+from ._base import WithGaps
+
+
+class SubspaceClustering(ClusterMixin, WithGaps):  # type: ignore[misc]
+    """Groups samples by the subspace that they lie near. For "lrr", gaps are completed first.
+
+    Parameters
+    ----------
+    n_clusters : int, default 2
+    method : {"lrr", "fradm"}
+        As for `lrcore.cluster`.
+
+    Attributes
+    ----------
+    labels_ : ndarray of shape (n_samples,)
+    """
+
+    def __init__(self, n_clusters: int = 2, *, method: str = "lrr") -> None:
+        self.n_clusters = n_clusters
+        self.method = method
+
+    def fit(self, X: MatrixLike, y: None = None) -> Self:
+        """Cluster the rows."""
+        samples = with_nan(self._samples(X, reset=True))
+        if self.method == "lrr" and (gaps := np.isnan(samples)).any():
+            samples[gaps] = complete(samples).low_rank[gaps]
+        self.labels_ = cluster(samples, self.n_clusters, method=self.method)
+        return self

@@ -1,0 +1,77 @@
+"""Robust PCA as a transformer."""
+
+from typing import Self
+
+import numpy as np
+from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
+from sklearn.utils.validation import check_array, check_is_fitted
+
+from .._regression import residual_means, robust_coefficients
+from .._rpca import rpca
+from .._types import Array, MatrixLike
+from ._base import SubspaceModel, distinct_rows, projected_fit
+
+
+class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SubspaceModel):  # type: ignore[misc]
+    """The principal subspace of samples with gaps and gross errors. The data is not centred.
+
+    Parameters
+    ----------
+    n_components : int, optional
+        Found if not given; one at least.
+    tol, max_iter : optional
+        As for `lrcore.rpca`.
+    random_state : int, RandomState or None, default 0
+    warm_start : bool, default False
+        Whether `fit` starts from the components that it found last.
+
+    Attributes
+    ----------
+    components_ : ndarray of shape (n_components_, n_features_in_)
+        Orthonormal rows.
+    n_components_, n_iter_ : int
+    """
+
+    def __init__(
+        self,
+        n_components: int | None = None,
+        *,
+        tol: float | None = None,
+        max_iter: int | None = None,
+        random_state: int | np.random.RandomState | None = 0,
+        warm_start: bool = False,
+    ) -> None:
+        self.n_components = n_components
+        self.tol = tol
+        self.max_iter = max_iter
+        self.random_state = random_state
+        self.warm_start = warm_start
+
+    def fit(self, X: MatrixLike, y: None = None, sample_weight: MatrixLike = None) -> Self:
+        """Find the subspace. `sample_weight` multiplies each row's squared residuals."""
+        X = self._samples(X, reset=not self._is_warm())
+        rank = self._rank(X.shape)
+        X, weights = distinct_rows(X, sample_weight, rank or 1)
+        options = self._options(projected_fit(X, self.components_.T) if self._is_warm() else None)
+        fit = rpca(X, rank, weights=weights, **options)
+        if fit.rank == 0:
+            fit = rpca(X, 1, weights=weights, **options)
+        self.components_, self.n_components_, self.n_iter_ = fit.Vt, fit.rank, fit.n_iter
+        self._n_features_out = fit.rank
+        return self
+
+    def transform(self, X: MatrixLike) -> Array:
+        """Each row's coefficients, from a robust fit of that row alone."""
+        check_is_fitted(self)
+        return robust_coefficients(self._samples(X, reset=False), self.components_.T)
+
+    def inverse_transform(self, X: MatrixLike) -> Array:
+        """The clean, complete rows that these coefficients stand for."""
+        check_is_fitted(self)
+        return np.asarray(check_array(X) @ self.components_)
+
+    def score_samples(self, X: MatrixLike) -> Array:
+        """Minus each row's mean absolute distance from its robust fit: lower is more anomalous."""
+        check_is_fitted(self)
+        X = self._samples(X, reset=False)
+        return -residual_means(X, robust_coefficients(X, self.components_.T), self.components_.T)

@@ -1,0 +1,129 @@
+// Every kernel recovers a planted answer through the public headers. Usage: kernels TEST
+#include <iostream>
+#include <map>
+
+#include "planted.hpp"
+
+namespace {
+
+using namespace lrcore;
+
+void spectral() {
+  const Factors truth = planted(3);
+  Factors shrunk = truth;
+  shrunk.s = {150, 50, 0};
+  in_each_form(truth, 0, 0, [&](const Observations& data) {
+    const auto map = as_linear_map(data);
+    LanczosSvd lanczos(*map, {3});
+    for (int step = 0; step < 5; ++step) lanczos.step();
+    check_close(lanczos.result(), truth, 1e-5);
+    Frsvt svt;
+    check(svt.step(*map, {150}).rank == 2, "two values survive");
+    check_close(svt.result(), shrunk, 1e-5);
+    FixedRankProjection projection(random_factors(data.rows(), data.cols(), 3, 1));
+    projection.solve(*map, 1e-6, 100);
+    check_close(projection.result(), truth, 1e-5);
+  });
+}
+
+void sweep() {
+  const Factors truth = planted(3);
+  in_each_form(truth, 0.05, 0.03, [&](const Observations& data) {
+    AdmSweep adm(data);
+    double threshold = 5;
+    for (int iteration = 0; iteration < 70; ++iteration, threshold /= 1.2) {
+      adm.project({Influence::kMultiplier, threshold, threshold / 1.2}, 3);
+      adm.accept(3);
+    }
+    check_close(adm.estimate(), truth, 1e-4);
+  });
+}
+
+void completion() {
+  for (const Index rank : {3, 22}) {
+    const Factors truth = planted(rank);
+    in_each_form(truth, 0.15, 0, [&](const Observations& data) {
+      Als als(data);
+      als.grow(rank);
+      for (int step = 0; step < 60; ++step) als.solve(step % 2 == 0 ? Side::kRows : Side::kColumns);
+      check_close(als.estimate().low_rank, truth, 1e-4);
+    });
+  }
+}
+
+void programme() {
+  const Factors truth = planted(3);
+  Factors shrunk = truth;
+  shrunk.s = {280, 180, 80};
+  in_each_form(truth, 0, 0, [&](const Observations& data) {
+    Programme solver(data);
+    solver.add(random_factors(data.rows(), data.cols(), 3, 100));
+    for (int step = 0; step < 30; ++step) solver.step({20, 1, 0.2, 1 + step % 2});
+    check_close(solver.estimate(), shrunk, 1e-5);
+  });
+}
+
+void varpro() {
+  const Factors truth = planted(3, 53, 29);
+  for (const Index most_factored : {0, 3000}) {
+    in_each_form(truth, 0.3, 0, [&](const Observations& data) {
+      VarPro solver(data);
+      solver.set_estimate(random_factors(data.rows(), data.cols(), 3, 100));
+      for (int step = 0; step < 30; ++step) {
+        solver.step({std::vector<double>(3, step < 10 ? 3.0 : 0.0), true, most_factored});
+      }
+      check_close(solver.estimate(), truth, 1e-5);
+    });
+  }
+}
+
+void regression() {
+  const Factors truth = planted(3);
+  in_each_form(truth, 0.2, 0.1, [&](const Observations& data) {
+    check_close({robust_coefficients(data, truth.V.view()), {1, 1, 1}, truth.V}, truth, 1e-5);
+  });
+}
+
+void representation() {
+  const Factors samples = planted(3);
+  LowRankRepresentation lrr(samples, 10);
+  for (int step = 0; step < 30; ++step) lrr.step(2);
+  check_close(lrr.representation(), {samples.V, {1, 1, 1}, samples.V}, 1e-6);
+}
+
+void refusals() {
+  const auto refused = [](const std::string& what, const std::function<void()>& call) {
+    try {
+      call();
+    } catch (const std::invalid_argument&) {
+      return;
+    }
+    check(false, what + " is refused");
+  };
+  const std::vector<double> values{1, 2, 3, NAN, INFINITY, 6};
+  const Observations data(row_major(values.data(), 2, 2));
+  refused("infinity", [&] { const Observations bad(row_major(values.data(), 2, 3)); });
+  refused("a map with gaps", [&] { as_linear_map(data); });
+  refused("a width beyond the shape", [&] { AdmSweep(data).project({}, 3); });
+  refused("a step before a start", [&] { VarPro(data).step(); });
+  refused("factors of another shape", [&] { Programme(data).add(planted(1)); });
+  refused("a negative ridge", [&] { Als(data, {true, true}).solve(Side::kRows, {{-1}, {}}); });
+}
+
+}  // namespace
+
+int main(int count, char** arguments) try {
+  const std::map<std::string, void (*)()> tests{{"spectral", spectral},
+                                                {"sweep", sweep},
+                                                {"completion", completion},
+                                                {"programme", programme},
+                                                {"varpro", varpro},
+                                                {"regression", regression},
+                                                {"representation", representation},
+                                                {"refusals", refusals}};
+  tests.at(count == 2 ? arguments[1] : "")();
+  return 0;
+} catch (const std::exception& error) {
+  std::cerr << error.what() << '\n';
+  return 1;
+}

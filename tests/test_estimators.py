@@ -1,0 +1,95 @@
+"""The scikit-learn estimators."""
+
+import pickle
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.linear_model import Ridge
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+from sklearn.utils.estimator_checks import parametrize_with_checks
+
+from lrcore.estimators import LowRankImputer, RobustPCA, SubspaceClustering
+from planted import as_sparse, error, low_rank, small_problem
+
+L, X, SEEN = small_problem()
+
+
+# The checks' data is small and has no structure, which lrcore rightly remarks on.
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@parametrize_with_checks([RobustPCA(), RobustPCA(1), LowRankImputer(), SubspaceClustering()])
+def test_scikit_learns_checks(estimator, check):
+    check(estimator)
+
+
+@pytest.mark.parametrize("form", ["whole", "nan", "sparse"])
+def test_new_rows_are_recovered(form):
+    data = {"whole": X, "nan": np.where(SEEN, X, np.nan), "sparse": as_sparse(X, SEEN).tocsr()}[
+        form
+    ]
+    model = pickle.loads(pickle.dumps(RobustPCA().fit(data[:80])))
+    assert model.components_.shape == (3, 80)
+    assert error(model.inverse_transform(model.transform(data[80:])), L[80:]) < 1e-6
+
+
+def test_scores_are_the_mean_distance_from_the_subspace():
+    model, expected = RobustPCA().fit(X), -np.mean(abs(X - L), axis=1, where=SEEN)
+    for data in (np.where(SEEN, X, np.nan), as_sparse(X, SEEN)):
+        np.testing.assert_allclose(model.score_samples(data), expected, atol=1e-6)
+
+
+def test_the_imputer_fills_new_rows_despite_their_errors_and_within_bounds():
+    units = np.geomspace(0.01, 100, 80)
+    clean, dirty = (np.where(SEEN, (A + 5) * units, np.nan) for A in (L, X))
+    model = LowRankImputer().fit(clean[:80])
+    filled, seen = model.transform(dirty[80:]), SEEN[80:]
+    np.testing.assert_array_equal(filled[seen], dirty[80:][seen])
+    assert error((filled / units - 5)[~seen], L[80:][~seen]) < 1e-6
+    bounded = model.set_params(max_value=5 * units).transform(dirty[80:])
+    np.testing.assert_allclose(bounded[~seen], np.minimum(filled, 5 * units)[~seen])
+
+
+@pytest.mark.parametrize(
+    ("model", "data"), [(RobustPCA, X), (LowRankImputer, np.where(SEEN, L, np.nan))]
+)
+def test_a_warm_start_saves_iterations(model, data):
+    estimator = model(3, warm_start=True)
+    assert estimator.fit(data[:90]).n_iter_ > estimator.fit(data).n_iter_
+
+
+def test_feature_names():
+    frame = pd.DataFrame(np.where(SEEN, X, np.nan)).add_prefix("x")
+    assert list(RobustPCA().set_output(transform="pandas").fit_transform(frame)) == [
+        "robustpca0",
+        "robustpca1",
+        "robustpca2",
+    ]
+    assert list(LowRankImputer(3).set_output(transform="pandas").fit_transform(frame)) == list(
+        frame
+    )
+
+
+def test_clustering_with_gaps():
+    data = np.vstack([low_rank(40, 50, 2, seed) for seed in range(3)])
+    data[np.random.default_rng(0).random(data.shape) < 0.2] = np.nan
+    np.testing.assert_array_equal(SubspaceClustering(3).fit_predict(data), np.arange(3).repeat(40))
+
+
+def test_a_grid_search_in_two_processes():
+    search = GridSearchCV(
+        make_pipeline(RobustPCA(), Ridge(1e-6)), {"robustpca__n_components": [1, 3]}, n_jobs=2
+    )
+    search.fit(np.where(SEEN, X, np.nan), L[:, :5].sum(axis=1))
+    assert (search.best_params_, search.best_score_ > 0.999) == (
+        {"robustpca__n_components": 3},
+        True,
+    )
+
+
+def test_the_missing_extra_is_named():
+    code = "import sys, lrcore; sys.modules['sklearn'] = None; lrcore.estimators"
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert 'pip install ".[sklearn]"' in done.stderr
