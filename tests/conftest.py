@@ -15,3 +15,13 @@ def data_dir():
     if not folder:
         pytest.skip("set LRCORE_DATA to the folder of real data sets")
     return Path(folder)
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    """Two worker processes on loopback."""
+    from distributed import LocalCluster
+
+    options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None}
+    with LocalCluster(host="127.0.0.1", silence_logs="CRITICAL", **options) as started:
+        yield started

@@ -93,3 +93,53 @@ def test_the_missing_extra_is_named():
     code = "import sys, lrcore; sys.modules['sklearn'] = None; lrcore.estimators"
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert 'pip install ".[sklearn]"' in done.stderr
+
+
+def drifting(count, turn, seed=0):
+    """Rows of rank 3 about a mean, in a subspace that turns by this angle in all."""
+    g = np.random.default_rng(seed)
+    first, last = np.split(np.linalg.qr(g.normal(size=(60, 6)))[0].T * 8, 2)
+    angles, scores = np.linspace(0, turn, count)[:, None], g.normal(size=(count, 3))
+    truth = np.cos(angles) * (scores @ first) + np.sin(angles) * (scores @ last)
+    return truth, g.normal(0, 0.02, truth.shape), g.random(truth.shape)
+
+
+def streamed(model, data, batch):
+    for first in range(0, len(data), batch):
+        model.partial_fit(data[first : first + batch])
+    return model
+
+
+@pytest.mark.parametrize("batch", [7, 500])
+def test_partial_fit_follows_a_turning_subspace_in_constant_memory(batch):
+    truth, noise, luck = drifting(6000, np.pi / 2)
+    data = np.where(luck > 0.9, np.nan, truth + noise + 10 * (luck < 0.05))
+    data[1000::100] = 1e4 * noise[1000::100]
+    model = streamed(RobustPCA(3, half_life=100), data[:1000], batch)
+    size, last = len(pickle.dumps(model)), slice(-50, None)
+    assert error(model.inverse_transform(model.transform(data[last])), truth[last]) > 0.5
+    streamed(model, data[1000:], batch)
+    assert error(model.inverse_transform(model.transform(data[last])), truth[last]) < 0.06
+    assert len(pickle.dumps(model)) < 1.05 * size < 5000
+
+
+def test_the_imputer_follows_a_subspace_and_a_mean():
+    truth, noise, luck = drifting(6000, np.pi / 2)
+    truth += np.linspace(5, 6, 6000)[:, None]
+    data, last = np.where(luck > 0.8, np.nan, truth + noise), slice(-50, None)
+    model, gaps = streamed(LowRankImputer(3, half_life=100), data, 50), luck[last] > 0.8
+    assert np.std((model.transform(data[last]) - truth[last])[gaps]) < 0.1
+    assert model.mean_.mean() == pytest.approx(6, abs=0.1)
+
+
+def test_a_steady_stream_is_as_good_as_one_fit():
+    truth, noise, luck = drifting(3000, 0)
+    data = truth + 10 * noise + 10 * (luck < 0.05) * np.sign(noise)
+    models = RobustPCA().fit(data), streamed(RobustPCA(half_life=np.inf), data, 100)
+    whole, stream = (error(truth @ m.components_.T @ m.components_, truth) for m in models)
+    assert stream < 1.5 * whole
+
+
+def test_single_rows_keep_an_exact_fit_exact():
+    model = streamed(RobustPCA().fit(X[:60]), X[60:], 1)
+    assert error(L @ model.components_.T @ model.components_, L) < 1e-6

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from lrcore import _core
 from lrcore._fit import no_factors
 from lrcore._linear_maps import operand
-from lrcore._observations import observe
+from lrcore._observe import observe
 from lrcore._regression import robust_coefficients
 from planted import SPECTRA, as_sparse, corrupted, error, exact_svt, small_problem, with_spectrum
 

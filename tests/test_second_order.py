@@ -7,7 +7,7 @@ import scipy.linalg
 
 import lrcore
 from lrcore import _core, _penalties
-from lrcore._observations import observe
+from lrcore._observe import observe
 from lrcore.solvers import lmgn, programme, varpro
 from planted import band, error, lost_tracks, low_rank, with_spectrum
 

@@ -63,7 +63,19 @@ auto released(const Work& work) {
   return work();
 }
 
+template <class Data>
+void bind_census(py::class_<Data>& type) {
+  using Self = const Data&;
+  type.def_property_readonly("observed", [](Self self) { return self.census().observed; })
+      .def_property_readonly("largest", [](Self self) { return self.census().largest; })
+      .def_property_readonly("largest_weight",
+                             [](Self self) { return self.census().largest_weight; })
+      .def("row_counts", [](Self self) { return to_numpy(self.census().row_counts); })
+      .def("col_counts", [](Self self) { return to_numpy(self.census().col_counts); });
+}
+
 void bind_data(py::module_& module);
+void bind_blocks(py::module_& module);
 void bind_spectral(py::module_& module);
 void bind_completion(py::module_& module);
 void bind_varpro(py::module_& module);

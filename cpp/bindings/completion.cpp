@@ -31,16 +31,18 @@ void bind_measurements(py::module_& module) {
   module.def("largest_curvature", &largest_curvature, ReleaseGil());
 }
 
+template <class Data>
+std::unique_ptr<Als> als_of(const Data& data, bool rows, bool cols, std::uint64_t seed) {
+  return released([&] { return std::make_unique<Als>(data, Centring{rows, cols}, seed); });
+}
+
 void bind_als(py::module_& module) {
   py::class_<Motion>(module, "Motion")
       .def_readonly("change", &Motion::change)
       .def_readonly("size", &Motion::size);
   py::class_<Als>(module, "Als")
-      .def(py::init([](const Observations& data, bool rows, bool cols, std::uint64_t seed) {
-             return released(
-                 [&] { return std::make_unique<Als>(data, Centring{rows, cols}, seed); });
-           }),
-           py::keep_alive<1, 2>())
+      .def(py::init(&als_of<Observations>), py::keep_alive<1, 2>())
+      .def(py::init(&als_of<Blocks>), py::keep_alive<1, 2>())
       .def(py::init<const Measurements&, std::uint64_t>(), py::keep_alive<1, 2>())
       .def("solve",
            [](Als& self, int axis, Doubles fixed, Doubles per_weight) {

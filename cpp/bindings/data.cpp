@@ -109,13 +109,18 @@ void bind_data(py::module_& module) {
   bind_precision<float>(module, observations);
   bind_precision<double>(module, observations);
   using Self = const Observations&;
-  observations.def_property_readonly("observed", [](Self self) { return self.census().observed; })
-      .def_property_readonly("largest", [](Self self) { return self.census().largest; })
-      .def_property_readonly("largest_weight",
-                             [](Self self) { return self.census().largest_weight; })
+  bind_census(observations);
+  observations
       .def_property_readonly("fingerprint", [](Self self) { return self.census().fingerprint; })
-      .def("row_counts", [](Self self) { return to_numpy(self.census().row_counts); })
-      .def("col_counts", [](Self self) { return to_numpy(self.census().col_counts); })
+      .def("entries",
+           [](Self self, const Contiguous<Index>& numbers) {
+             const Entries found =
+                 released([&, wanted = vector_of(numbers)] { return self.entries(wanted); });
+             return py::make_tuple(to_numpy(found.rows), to_numpy(found.cols),
+                                   to_numpy(found.values), to_numpy(found.weights));
+           })
+      .def("column_groups",
+           [](Self self) { return to_numpy(released([&] { return self.column_groups(); })); })
       .def("linked_groups", &Observations::linked_groups, ReleaseGil());
 
   module.def("typical_sizes",
@@ -123,7 +128,17 @@ void bind_data(py::module_& module) {
 
   py::class_<LinearMap>(module, "LinearMap")
       .def_property_readonly(
-          "shape", [](const LinearMap& self) { return std::pair(self.rows(), self.cols()); });
+          "shape", [](const LinearMap& self) { return std::pair(self.rows(), self.cols()); })
+      .def("apply", [](const LinearMap& self, const DoubleArray& x, bool transposed) {
+        const Matrix input = matrix_of(x);
+        if (input.rows != (transposed ? self.rows() : self.cols())) {
+          throw py::value_error("the factor does not match the map");
+        }
+        Matrix output(transposed ? self.cols() : self.rows(), input.cols);
+        released(
+            [&] { self.apply(transposed, input.values.data(), input.cols, output.values.data()); });
+        return to_numpy(output);
+      });
   module.def("as_linear_map", &as_linear_map, py::keep_alive<0, 1>());
   module.def("callback_map", [](Index rows, Index cols, py::function apply) {
     return std::unique_ptr<LinearMap>(std::make_unique<CallbackMap>(rows, cols, std::move(apply)));

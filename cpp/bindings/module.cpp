@@ -9,6 +9,7 @@ PYBIND11_MODULE(_core, module) {
                     "threads"_a = info.threads, "eigen"_a = info.eigen);
   });
   bind_data(module);
+  bind_blocks(module);
   bind_spectral(module);
   bind_robust(module);
   bind_varpro(module);

@@ -17,6 +17,7 @@ void bind_robust(py::module_& module) {
 
   py::class_<AdmSweep>(module, "AdmSweep")
       .def(py::init<const Observations&, std::uint64_t>(), py::keep_alive<1, 2>())
+      .def(py::init<const Blocks&, std::uint64_t>(), py::keep_alive<1, 2>())
       .def(
           "project",
           [](AdmSweep& self, Influence influence, double threshold, double next, double reach,

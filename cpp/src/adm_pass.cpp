@@ -79,17 +79,18 @@ SweepReport AdmPass::run(const SweepOptions& options, Job& job) {
   const double threshold = options.threshold;
   require(threshold > 0 && std::isfinite(threshold) && options.next_threshold > 0,
           "thresholds must be positive");
-  const Index size = stored_entries(data_.lines);
-  if (options.influence == Influence::kMultiplier && multiplier_.data() == nullptr) {
-    multiplier_ = Buffer<float>(size);
+  const Index size = stored_entries(data_.impl().lines);
+  if (options.influence == Influence::kMultiplier && multiplier_ == nullptr) {
+    own_multiplier_ = Buffer<float>(size);
+    multiplier_ = own_multiplier_.data();
     const int parts = parts_for(static_cast<double>(size));
     run_parts(parts, [&](int part) {
       const Range range = share(size, part, parts);
-      std::fill_n(multiplier_.data() + range.begin, range.size(), 0.0F);
+      std::fill_n(multiplier_ + range.begin, range.size(), 0.0F);
     });
   }
   if (job.basis == nullptr && correction_.data() == nullptr) correction_ = Buffer<float>(size);
-  const InfluenceRule rule{options.influence, 1 / threshold, 1 / data_.census.largest_weight,
+  const InfluenceRule rule{options.influence, 1 / threshold, 1 / largest_weight_,
                            static_cast<float>(options.next_threshold / threshold),
                            static_cast<float>(options.reach)};
   const Single basis = job.basis == nullptr ? Single() : job.basis->cast<float>();
@@ -98,7 +99,7 @@ SweepReport AdmPass::run(const SweepOptions& options, Job& job) {
 
   const auto sweep = [&](const auto& lines) {
     using Lines = std::decay_t<decltype(lines)>;
-    const Corrector<Lines> correct{lines, {lines, job.left, job.right}, rule, multiplier_.data()};
+    const Corrector<Lines> correct{lines, {lines, job.left, job.right}, rule, multiplier_};
     const int parts = parts_for(lines, 4 + job.left.cols() + basis.cols());
     sums.resize(parts);
     forth.resize(parts);
@@ -112,7 +113,7 @@ SweepReport AdmPass::run(const SweepOptions& options, Job& job) {
       sums[part] = own;
     });
   };
-  std::visit(sweep, data_.lines);
+  std::visit(sweep, data_.impl().lines);
 
   for (std::size_t part = 1; part < sums.size(); ++part) {
     sums[0].residual += sums[part].residual;
@@ -128,18 +129,26 @@ SweepReport AdmPass::stored(const SweepOptions& options, const In& left, const M
   return run(options, job);
 }
 
-SweepReport AdmPass::fused(const SweepOptions& options, const In& left, const Mat& right,
-                           const Mat& basis, PowerStep& step) {
-  if (std::visit([](const auto& lines) { return kIsDense<decltype(lines)>; }, data_.lines)) {
+PowerStep AdmPass::fused(const SweepOptions& options, const Mat& right, const Mat& basis) {
+  Mat back = Mat::Zero(right.rows(), basis.cols());
+  back.leftCols(right.cols()) = right;
+  return fused(options, basis.leftCols(right.cols()), right, basis, std::move(back));
+}
+
+PowerStep AdmPass::fused(const SweepOptions& options, const In& left, const Mat& right,
+                         const Mat& basis, Mat back) {
+  PowerStep step{std::move(back), Mat(), {}};
+  if (std::visit([](const auto& lines) { return kIsDense<decltype(lines)>; }, data_.impl().lines)) {
     Job job{left, right, &basis, &step};
-    return run(options, job);
+    step.report = run(options, job);
+    return step;
   }
   // A sparse pass is bound by gathering factor rows, and fusing it would save none of that.
-  const SweepReport report = stored(options, left, right);
+  step.report = stored(options, left, right);
   const auto map = map_of(correction(), false);
   step.back += options.threshold * applied(*map, basis, true);
   step.forth = options.threshold * applied(*map, step.back);
-  return report;
+  return step;
 }
 
 AnyLines AdmPass::correction() const {
@@ -152,7 +161,7 @@ AnyLines AdmPass::correction() const {
                                 lines.count, lines.positions, lines.offsets};
     }
   };
-  return std::visit(like, data_.lines);
+  return std::visit(like, data_.impl().lines);
 }
 
 }  // namespace lrcore::detail

@@ -15,15 +15,20 @@ namespace lrcore::detail {
 struct PowerStep {
   Mat back;
   Mat forth;
+  SweepReport report;
 };
 
 class AdmPass {
  public:
-  explicit AdmPass(const Observations::Impl& data) : data_(data) {}
+  /// For a block, `largest_weight` is the whole matrix's and the multiplier is the caller's.
+  AdmPass(Observations data, double largest_weight, float* multiplier = nullptr)
+      : data_(std::move(data)), largest_weight_(largest_weight), multiplier_(multiplier) {}
 
-  /// For L = left · rightᵀ and U = basis. `step.back` must hold LᵀU on entry.
-  SweepReport fused(const SweepOptions& options, const In& left, const Mat& right, const Mat& basis,
-                    PowerStep& step);
+  /// For L = left · rightᵀ and U = basis. `back` is LᵀU.
+  PowerStep fused(const SweepOptions& options, const In& left, const Mat& right, const Mat& basis,
+                  Mat back);
+  /// For U = basis, and L = its first columns · rightᵀ.
+  PowerStep fused(const SweepOptions& options, const Mat& right, const Mat& basis);
   /// Stores E / ζ, for L = left · rightᵀ.
   SweepReport stored(const SweepOptions& options, const In& left, const Mat& right);
   /// What stored() wrote, in the data's pattern.
@@ -33,8 +38,10 @@ class AdmPass {
   struct Job;
   SweepReport run(const SweepOptions& options, Job& job);
 
-  const Observations::Impl& data_;
-  Buffer<float> multiplier_;
+  Observations data_;
+  double largest_weight_;
+  float* multiplier_;
+  Buffer<float> own_multiplier_;
   Buffer<float> correction_;
 };
 

@@ -2,6 +2,7 @@
 
 #include "adm_pass.hpp"
 #include "basis.hpp"
+#include "block_passes.hpp"
 #include "maps.hpp"
 #include "products.hpp"
 
@@ -12,6 +13,17 @@ namespace {
 constexpr Index kSampleSize = 2048;
 // E P has single-precision errors, which undoing a nearer dependence than this would magnify.
 constexpr double kDependence = 1e-4;
+
+/// The numbers of about kSampleSize random observations, or of all if there are not many more.
+std::vector<Index> sample_numbers(Index observed, std::uint64_t seed) {
+  const bool all = observed <= 2 * kSampleSize;
+  std::vector<Index> numbers(all ? observed : kSampleSize);
+  Rng rng(seed);
+  Index next = 0;
+  for (Index& number : numbers) number = all ? next++ : static_cast<Index>(rng() % observed);
+  std::sort(numbers.begin(), numbers.end());
+  return numbers;
+}
 
 /// Turns squared row norms of a change into mean squares over the observed share.
 Vec movement_scales(const std::vector<Index>& counts, Index size) {
@@ -35,8 +47,9 @@ Movement movement_of(const Mat& change, const Vec& scales) {
 // All factors are those of the length × count matrix. L = basis.leftCols(r) · rightᵀ; the basis's
 // further columns track the directions that would enter next.
 struct AdmSweep::Impl {
-  Observations data;
-  AdmPass pass;
+  Layout data;
+  std::optional<AdmPass> pass;
+  std::optional<BlockSweep> blocks;
   Rng rng;
   Entries sample;
   Vec left_scales;
@@ -47,17 +60,16 @@ struct AdmSweep::Impl {
   Svd current;
   std::unique_ptr<LinearMap> target;
 
-  Impl(Observations observations, std::uint64_t seed)
-      : data(std::move(observations)),
-        pass(data.impl()),
+  Impl(Layout layout, Entries entries, std::uint64_t seed)
+      : data(std::move(layout)),
         rng(seed),
-        sample(data.sample(kSampleSize, seed)),
-        left_scales(movement_scales(data.census().row_counts, data.cols())),
-        right_scales(movement_scales(data.census().col_counts, data.rows())),
-        basis(data.impl().length(), 0),
-        right(data.impl().count(), 0),
+        sample(std::move(entries)),
+        left_scales(movement_scales(data.census.row_counts, data.cols)),
+        right_scales(movement_scales(data.census.col_counts, data.rows)),
+        basis(data.length(), 0),
+        right(data.count(), 0),
         current{Mat(), Vec(), right} {
-    if (!data.impl().lines_are_rows) return;
+    if (!data.lines_are_rows) return;
     left_scales.swap(right_scales);
     sample.rows.swap(sample.cols);
   }
@@ -83,28 +95,39 @@ struct AdmSweep::Impl {
   }
 };
 
-AdmSweep::AdmSweep(const Observations& data, std::uint64_t seed)
-    : impl_(std::make_unique<Impl>(data, seed)) {}
+AdmSweep::AdmSweep(const Observations& data, std::uint64_t seed) {
+  const Side side = data.impl().lines_are_rows ? Side::kRows : Side::kColumns;
+  const auto numbers = sample_numbers(data.census().observed, seed);
+  impl_ = std::make_unique<Impl>(data.impl(), data.entries(numbers, side), seed);
+  impl_->pass.emplace(data, data.census().largest_weight);
+}
+
+AdmSweep::AdmSweep(const Blocks& data, std::uint64_t seed) {
+  const auto numbers = sample_numbers(data.census().observed, seed);
+  impl_ = std::make_unique<Impl>(layout_of(data), checked_entries(data, numbers), seed);
+  impl_->blocks.emplace(data);
+}
+
 AdmSweep::~AdmSweep() = default;
 
 SweepReport AdmSweep::project(const SweepOptions& options, Index width) {
   Impl& self = *impl_;
   require(std::max<Index>(self.right.cols(), 1) <= width &&
-              width <= std::min(self.data.rows(), self.data.cols()),
+              width <= std::min(self.data.rows, self.data.cols),
           "the width must be between the current rank and min(rows, cols)");
   if (width != self.basis.cols()) {
     self.basis = extended(self.basis, Mat(self.basis.rows(), 0), width, self.rng);
   }
-  PowerStep step{Mat::Zero(self.right.rows(), width), Mat()};
-  step.back.leftCols(self.right.cols()) = self.right;
-  const SweepReport report = self.pass.fused(options, self.left(), self.right, self.basis, step);
+  PowerStep step;
+  if (self.pass) step = self.pass->fused(options, self.right, self.basis);
+  if (self.blocks) step = self.blocks->fused(options, self.right, self.basis);
   // With V = P C an orthonormal basis of P = ZᵀU, Z V = L V + (E P) C.
   const Orthonormal v = orthonormalise(step.back, kDependence);
   Mat image = product(step.forth, v.transform);
   add_product(self.left(), inner(self.right, v.basis), image);
   self.candidate = tall_svd(image);
   self.candidate.V = product(v.basis, self.candidate.V);
-  return report;
+  return step.report;
 }
 
 std::vector<double> AdmSweep::singular_values() const {
@@ -119,12 +142,14 @@ Movement AdmSweep::accept(Index rank) {
 
 SweepReport AdmSweep::form_target(const SweepOptions& options) {
   Impl& self = *impl_;
-  const SweepReport report = self.pass.stored(options, self.left(), self.right);
-  const bool flipped = self.data.impl().lines_are_rows;
+  if (!self.pass) throw std::invalid_argument("data in blocks has only the fused pass");
+  AdmPass& pass = *self.pass;
+  const SweepReport report = pass.stored(options, self.left(), self.right);
+  const bool flipped = self.data.lines_are_rows;
   Mat left = self.left();
   Mat right = self.right;
   if (flipped) left.swap(right);
-  self.target = plus_low_rank(map_of(self.pass.correction(), flipped), options.threshold,
+  self.target = plus_low_rank(map_of(pass.correction(), flipped), options.threshold,
                               std::move(left), std::move(right));
   return report;
 }
@@ -135,14 +160,13 @@ const LinearMap& AdmSweep::target() const {
 }
 
 Movement AdmSweep::set_estimate(const Factors& low_rank) {
-  const Observations& data = impl_->data;
-  return impl_->move_to(data.impl().oriented(imported(low_rank, data.rows(), data.cols())),
-                        low_rank.rank());
+  const Layout& data = impl_->data;
+  return impl_->move_to(data.oriented(imported(low_rank, data.rows, data.cols)), low_rank.rank());
 }
 
 Factors AdmSweep::estimate() const {
   const Impl& self = *impl_;
-  return exported(self.data.impl().oriented(
+  return exported(self.data.oriented(
       {self.left(), self.current.s, self.current.V.leftCols(self.right.cols())}));
 }
 
@@ -154,7 +178,7 @@ std::vector<double> AdmSweep::residual_sample() const {
       residuals[i] -= self.basis(self.sample.rows[i], k) * self.right(self.sample.cols[i], k);
     }
   }
-  const double scale = 1 / self.data.census().largest_weight;
+  const double scale = 1 / self.data.census.largest_weight;
   for (std::size_t i = 0; i < residuals.size(); ++i) {
     residuals[i] = std::abs(residuals[i]) * std::sqrt(self.sample.weights[i] * scale);
   }

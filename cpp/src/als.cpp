@@ -70,6 +70,13 @@ struct Als::Impl {
     return svd_of_product(beside(basis[0] * s.asDiagonal(), left), beside(basis[1], right));
   }
 
+  void set_offsets(int side, const Vec& values) {
+    const Vec present = occupied(side);
+    const double level = values.dot(present) / present.sum();
+    offsets[side] = values - level * present;
+    mean += level;
+  }
+
   void assign(Svd svd) {
     basis = {std::move(svd.U), std::move(svd.V)};
     s = std::move(svd.s);
@@ -77,6 +84,8 @@ struct Als::Impl {
 };
 
 Als::Als(const Observations& data, Centring centring, std::uint64_t seed)
+    : impl_(std::make_unique<Impl>(half_solver(data), centring, seed)) {}
+Als::Als(const Blocks& data, Centring centring, std::uint64_t seed)
     : impl_(std::make_unique<Impl>(half_solver(data), centring, seed)) {}
 Als::Als(const Measurements& data, std::uint64_t seed)
     : impl_(std::make_unique<Impl>(half_solver(data, seed), Centring{}, seed)) {}
@@ -95,12 +104,15 @@ double Als::solve(Side side, const Ridge& ridge) {
 
   const double left = self.solver->solve(problem, fixed, per_weight);
   if (self.centred[own]) {
-    const Vec present = self.occupied(own);
-    const Vec offsets = problem.coefficients.rightCols(1) * self.constant(own);
-    const double level = offsets.dot(present) / present.sum();
-    self.offsets[own] = offsets - level * present;
-    self.mean += level;
+    self.set_offsets(own, problem.coefficients.rightCols(1) * self.constant(own));
     problem.coefficients.conservativeResize(Eigen::NoChange, width - 1);
+  }
+  if (self.centred[1 - own]) {
+    // What all lines share goes to the offsets at once. The ridge would take thousands of sweeps.
+    const Vec present = self.occupied(own);
+    const Vec shared = problem.coefficients.transpose() * present / present.sum();
+    problem.coefficients -= present * shared.transpose();
+    self.set_offsets(1 - own, self.offsets[1 - own] + self.basis[1 - own] * shared);
   }
   Svd svd = tall_svd(problem.coefficients);
   svd.V = product(self.basis[1 - own], svd.V);

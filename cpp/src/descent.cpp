@@ -19,7 +19,7 @@ class EntryDescent final : public Descent {
   explicit EntryDescent(const Observations& data)
       : Descent(data.impl().length(), data.impl().count(), data.impl().lines_are_rows),
         data_(data),
-        pass_(data_.impl()) {}
+        pass_(data, data.census().largest_weight) {}
 
   DescentStep at(const Mat& left, const Mat& right, double step, const Mat* basis) override {
     const Census& census = data_.census();
@@ -28,8 +28,8 @@ class EntryDescent final : public Descent {
     DescentStep result;
     SweepReport report;
     if (basis != nullptr) {
-      result.power.back = product(right, inner(left, *basis));
-      report = pass_.fused(options, left, right, *basis, result.power);
+      result.power = pass_.fused(options, left, right, *basis, product(right, inner(left, *basis)));
+      report = result.power.report;
     } else {
       report = pass_.stored(options, left, right);
       result.map =

@@ -39,6 +39,7 @@ class HalfSolver {
 };
 
 std::unique_ptr<HalfSolver> half_solver(const Observations& data);
+std::unique_ptr<HalfSolver> half_solver(const Blocks& data);
 std::unique_ptr<HalfSolver> half_solver(const Measurements& data, std::uint64_t seed);
 
 }  // namespace lrcore::detail

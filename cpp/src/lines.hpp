@@ -93,10 +93,8 @@ int parts_for(const Lines& lines, Index work) {
 
 Census take_census(const AnyLines& lines, bool lines_are_rows);
 
-}  // namespace detail
-
-struct Observations::Impl {
-  detail::AnyLines lines;
+/// All that a kernel needs to know of the data, but for its values.
+struct Layout {
   bool lines_are_rows = false;
   Index rows = 0;
   Index cols = 0;
@@ -105,7 +103,7 @@ struct Observations::Impl {
   [[nodiscard]] Index length() const { return lines_are_rows ? cols : rows; }
   [[nodiscard]] Index count() const { return lines_are_rows ? rows : cols; }
   /// Turns the caller's factors into those of the length × count matrix, or back.
-  [[nodiscard]] detail::Svd oriented(detail::Svd svd) const {
+  [[nodiscard]] Svd oriented(Svd svd) const {
     if (lines_are_rows) svd.U.swap(svd.V);
     return svd;
   }
@@ -114,6 +112,12 @@ struct Observations::Impl {
     if (lines_are_rows) by_position.swap(by_line);
     return {std::move(by_position), std::move(by_line)};
   }
+};
+
+}  // namespace detail
+
+struct Observations::Impl : detail::Layout {
+  detail::AnyLines lines;
 };
 
 }  // namespace lrcore

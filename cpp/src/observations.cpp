@@ -51,32 +51,56 @@ auto checked(SparseView<T> view, const T* weights) {
       SparseLines<T>{view.values, weights, view.cols, view.rows, view.columns, view.offsets}, true);
 }
 
+/// Walks along one row or column of dense data, from observation to observation.
+template <class T>
+struct Cursor {
+  const T* values;
+  Index step;
+  Index position = 0;
+  Index passed = 0;
+
+  Index seek(Index number) {
+    // Counting a stretch whole has no branch to mispredict.
+    while (passed < number) {
+      const Index end = position + (number - passed);
+      for (; position < end; ++position) passed += std::isnan(values[position * step]) ? 0 : 1;
+    }
+    while (std::isnan(values[position * step])) ++position;
+    return position;
+  }
+};
+
+/// `rows` of the result are the lines counted along, which are the stored ones if `along`.
 template <class Lines>
-void add_entry(const Lines& lines, Index line, Index position, Index at, Entries& entries) {
-  entries.rows.push_back(position);
-  entries.cols.push_back(line);
-  entries.values.push_back(lines.values[at]);
-  entries.weights.push_back(weight_at(lines, at));
+Entries numbered(const Lines& lines, bool along, const std::vector<Index>& counts,
+                 const std::vector<Index>& numbers) {
+  Entries entries;
+  const auto add = [&](Index line, Index position, Index at) {
+    entries.rows.push_back(line);
+    entries.cols.push_back(position);
+    entries.values.push_back(lines.values[at]);
+    entries.weights.push_back(weight_at(lines, at));
+  };
+  auto next = numbers.begin();
+  for (Index line = 0, first = 0; next != numbers.end(); first += counts[line++]) {
+    const Index end = first + counts[line];
+    if constexpr (kIsDense<Lines>) {
+      const Index start = along ? line * lines.stride : line;
+      Cursor<ScalarOf<Lines>> cursor{lines.values + start, along ? 1 : lines.stride};
+      const bool full = counts[line] == (along ? lines.length : lines.count);
+      for (; next != numbers.end() && *next < end; ++next) {
+        const Index position = full ? *next - first : cursor.seek(*next - first);
+        add(line, position, start + position * cursor.step);
+      }
+    } else {
+      require(along, "sparse observations can be counted only by rows");
+      for (; next != numbers.end() && *next < end; ++next) add(line, lines.positions[*next], *next);
+    }
+  }
+  return entries;
 }
 
-template <class T>
-void draw(const DenseLines<T>& lines, Rng& rng, Entries& entries) {
-  const auto cell = static_cast<Index>(rng() % lines.stored());
-  const Index line = cell / lines.length;
-  const Index position = cell % lines.length;
-  const Index at = line * lines.stride + position;
-  if (!std::isnan(lines.values[at])) add_entry(lines, line, position, at, entries);
-}
-
-template <class T>
-void draw(const SparseLines<T>& lines, Rng& rng, Entries& entries) {
-  const auto at = static_cast<Index>(rng() % lines.stored());
-  const Index line =
-      std::upper_bound(lines.offsets, lines.offsets + lines.count, at) - lines.offsets - 1;
-  add_entry(lines, line, lines.positions[at], at, entries);
-}
-
-/// Union-find over rows and columns.
+/// Union-find.
 class Groups {
  public:
   explicit Groups(Index size) : parent_(size) { std::iota(parent_.begin(), parent_.end(), 0); }
@@ -87,14 +111,35 @@ class Groups {
     parent_[std::max(a, b)] = std::min(a, b);
     return a != b;
   }
-
- private:
   Index root(Index node) {
     while (parent_[node] != node) node = parent_[node] = parent_[parent_[node]];
     return node;
   }
+
+ private:
   std::vector<Index> parent_;
 };
+
+/// Links the positions that share a line, and returns how many groups the occupied ones form.
+/// Every occupied line belongs to one of those.
+Index link_positions(const Observations::Impl& data, Groups& linked) {
+  const auto& by_line = data.lines_are_rows ? data.census.row_counts : data.census.col_counts;
+  const auto& by_position = data.lines_are_rows ? data.census.col_counts : data.census.row_counts;
+  Index groups =
+      std::count_if(by_position.begin(), by_position.end(), [](Index count) { return count > 0; });
+  const auto link = [&](const auto& lines) {
+    for (Index line = 0; line < lines.count && groups > 1; ++line) {
+      if (by_line[line] < 2) continue;
+      Index first = -1;
+      lines.for_each(line, [&](Index position, Index) {
+        if (first < 0) first = position;
+        if (linked.join(first, position)) --groups;
+      });
+    }
+  };
+  std::visit(link, data.lines);
+  return groups;
+}
 
 }  // namespace
 
@@ -111,44 +156,32 @@ Index Observations::rows() const { return impl_->rows; }
 Index Observations::cols() const { return impl_->cols; }
 const Census& Observations::census() const { return impl_->census; }
 
-Entries Observations::sample(Index count, std::uint64_t seed) const {
-  Entries entries;
-  const auto fill = [&](const auto& lines) {
-    if (census().observed > 2 * count) {
-      Rng rng(seed);
-      while (static_cast<Index>(entries.rows.size()) < count) draw(lines, rng, entries);
-      return;
-    }
-    for (Index line = 0; line < lines.count; ++line) {
-      lines.for_each(line, [&](Index i, Index at) { add_entry(lines, line, i, at, entries); });
-    }
+Entries Observations::entries(const std::vector<Index>& numbers, Side by) const {
+  require(std::is_sorted(numbers.begin(), numbers.end()) &&
+              (numbers.empty() || (numbers.front() >= 0 && numbers.back() < census().observed)),
+          "the numbers must be in order, and below the count of observations");
+  const bool by_rows = by == Side::kRows;
+  const auto pick = [&](const auto& lines) {
+    return numbered(lines, by_rows == impl_->lines_are_rows,
+                    by_rows ? census().row_counts : census().col_counts, numbers);
   };
-  std::visit(fill, impl_->lines);
-  if (impl_->lines_are_rows) entries.rows.swap(entries.cols);
+  Entries entries = std::visit(pick, impl_->lines);
+  if (!by_rows) entries.rows.swap(entries.cols);
   return entries;
 }
 
 Index Observations::linked_groups() const {
-  const auto occupied = [](const std::vector<Index>& counts) {
-    return std::count_if(counts.begin(), counts.end(), [](Index count) { return count > 0; });
-  };
-  const auto& by_line = impl_->lines_are_rows ? census().row_counts : census().col_counts;
-  const auto& by_position = impl_->lines_are_rows ? census().col_counts : census().row_counts;
-  // Every occupied line joins some position's group, so linking the positions is enough.
-  Index groups = occupied(by_position);
   Groups linked(impl_->length());
-  const auto link = [&](const auto& lines) {
-    for (Index line = 0; line < lines.count && groups > 1; ++line) {
-      if (by_line[line] < 2) continue;
-      Index first = -1;
-      lines.for_each(line, [&](Index position, Index) {
-        if (first < 0) first = position;
-        if (linked.join(first, position)) --groups;
-      });
-    }
-  };
-  std::visit(link, impl_->lines);
-  return groups;
+  return link_positions(*impl_, linked);
+}
+
+std::vector<Index> Observations::column_groups() const {
+  require(impl_->lines_are_rows, "the data is not stored by rows");
+  Groups linked(cols());
+  link_positions(*impl_, linked);
+  std::vector<Index> roots(cols());
+  for (Index col = 0; col < cols(); ++col) roots[col] = linked.root(col);
+  return roots;
 }
 
 }  // namespace lrcore

@@ -15,6 +15,11 @@ def is_sparse(value: object) -> bool:
     return sparse is not None and bool(sparse.issparse(value))
 
 
+def is_dask(value: object) -> bool:
+    """True for a Dask array or DataFrame."""
+    return hasattr(type(value), "__dask_graph__")
+
+
 def working_dtype(name: str, dtype: DTypeLike) -> np.dtype[np.floating]:
     """float32 for floats of that size or less, and float64 for all other real numbers."""
     given = np.dtype(dtype)
@@ -36,6 +41,11 @@ def as_array(name: str, value: MatrixLike) -> Array:
     """Return a real array, not yet cast, with NaN for masked entries, None and ``pd.NA``."""
     if is_sparse(value):
         raise TypeError(f"{name} must be dense here, got a sparse matrix")
+    if is_dask(value):
+        raise TypeError(
+            f"{name} is a Dask collection, which only the data of rpca, complete, svd and svt can "
+            "be; call its compute() first"
+        )
     if isinstance(value, np.ma.MaskedArray):
         data = as_array(name, value.data)
         hidden = np.ma.getmaskarray(value)

@@ -8,12 +8,12 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 
-@contextlib.contextmanager
-def replacing(path: Path, inputs: Iterable[Path] = ()) -> Iterator[Path]:
-    """Yield a temporary file that replaces `path` if the block ends without an exception.
+def check_writable(path: Path) -> None:
+    """Raise if `replacing` would."""
+    _temporary_for(path, ()).unlink()
 
-    Entering checks that `path` can be written and is none of `inputs`, so enter before the work.
-    """
+
+def _temporary_for(path: Path, inputs: Iterable[Path]) -> Path:
     target = path.resolve()
     if target.exists():
         if not target.is_file():
@@ -28,6 +28,16 @@ def replacing(path: Path, inputs: Iterable[Path] = ()) -> Iterator[Path]:
         temporary.touch(exist_ok=False)
     except OSError as error:
         raise type(error)(f"cannot write {path}: {error.strerror}") from None
+    return temporary
+
+
+@contextlib.contextmanager
+def replacing(path: Path, inputs: Iterable[Path] = ()) -> Iterator[Path]:
+    """Yield a temporary file that replaces `path` if the block ends without an exception.
+
+    Entering checks that `path` can be written and is none of `inputs`, so enter before the work.
+    """
+    target, temporary = path.resolve(), _temporary_for(path, inputs)
     try:
         yield temporary
         with temporary.open("rb") as written:

@@ -38,6 +38,6 @@ class ColumnUnits:
         factors = _core.factored_svd(fit.U * fit.s, fit.Vt.T * self.scales[:, None])
         u, s, vt = signed_svd(_core.padded(factors, fit.rank, 0), fit.U.dtype)
         columns = self.centres + (fit.offsets[1] * self.scales if fit.offsets else 0)
-        outliers = None if fit.outliers is None else fit.outliers * self.scales
+        outliers = None if fit.outliers is None else np.asarray(fit.outliers) * self.scales
         offsets = np.zeros(len(u), u.dtype), columns.astype(u.dtype)
-        return replace(fit, U=u, s=s, Vt=vt, offsets=offsets, _outliers=outliers)
+        return replace(fit, U=u, s=s, Vt=vt, offsets=offsets, _outliers=outliers, _product=None)

@@ -3,11 +3,14 @@
 from typing import Unpack
 
 from . import _checks, _penalties
+from ._blocks import in_blocks
+from ._checkpoint import PathLike
 from ._control import MAX_ITER, Control, Options
 from ._fit import Fit
-from ._method_choice import second_order_limit, warn_if_banded
-from ._observations import observe
-from ._operators import Problem, measure
+from ._method_choice import check_block_method, second_order_limit, warn_if_banded
+from ._observe import observe
+from ._observed import Observed
+from ._operators import AnyProblem, Problem, in_memory, measure
 from ._types import MatrixLike
 from .solvers._als import Centring, Estimate
 from .solvers._lmgn import best_of_starts
@@ -27,13 +30,14 @@ def complete(
     weights: MatrixLike = None,
     center: bool = False,
     method: str = "auto",
+    checkpoint: PathLike = None,
     **options: Unpack[Options],
 ) -> Fit:
     """Fill the gaps of a matrix that is low rank up to noise.
 
     Parameters
     ----------
-    X, mask, weights, **options
+    X, mask, weights, checkpoint, **options
         As for `rpca`. Unless `tol` is given, a fit to noisy data also stops once an iteration
         moves it by a negligible share of the noise.
     rank : int, optional
@@ -59,7 +63,9 @@ def complete(
     6.0
     """
     centred = _checks.flag("center", center)
-    return fit_problem(observe(X, mask, weights), rank, (centred, centred), method, options)
+    _checks.choice("method", method, _METHODS)
+    observed = in_blocks(X, mask, weights) or observe(X, mask, weights)
+    return fit_problem(observed, rank, (centred, centred), method, options, path=checkpoint)
 
 
 def recover(
@@ -104,12 +110,13 @@ def recover(
 
 
 def fit_problem(
-    data: Problem,
+    data: AnyProblem,
     rank: int | None,
     centring: Centring,
     method: str,
     options: Options,
     validate: bool = False,
+    path: PathLike = None,
 ) -> Fit:
     """Choose a solver, and run it. `validate` asks for a held-out error whatever the rank."""
     _checks.choice("method", method, _METHODS)
@@ -117,13 +124,17 @@ def fit_problem(
         rank = _checks.rank(rank, data.shape)
     if any(centring) and method not in ("auto", "als"):
         raise ValueError(f'center=True needs method="als" or "auto", got {method!r}')
-    with Control(options, data.shape, data.dtype, MAX_ITER) as control:
+    check_block_method(data, method, ("auto", "als"))
+    checkpoint = None
+    if isinstance(data, Observed):
+        checkpoint = data.checkpoint(path, rank, robust=0, centred=centring[0] + 2 * centring[1])
+    with Control(options, data.shape, data.dtype, MAX_ITER, checkpoint) as control:
         if method == "programme":
-            estimate = tuned_programme(data, rank, control)
+            estimate = tuned_programme(in_memory(data), rank, control)
         elif method == "varpro":
-            estimate = _by_varpro(data, rank, control)
+            estimate = _by_varpro(in_memory(data), rank, control)
         elif method == "lmgn" and rank:
-            estimate = Estimate(best_of_starts(SecondOrder(data, control), rank))
+            estimate = Estimate(best_of_starts(SecondOrder(in_memory(data), control), rank))
         elif (
             method == "auto"
             and not any(centring)
@@ -132,17 +143,18 @@ def fit_problem(
             method, estimate = "lmgn", found
         else:
             method, estimate = "als", tuned_als(data, rank, centring, control, validate)
-        return estimate.fit(method, data, control, rank)
+        fit = estimate.fit(method, data, control, rank)
+    return data.adopt(fit) if isinstance(data, Observed) else fit
 
 
-def _by_second_order(data: Problem, rank: int | None, control: Control) -> Estimate | None:
+def _by_second_order(data: AnyProblem, rank: int | None, control: Control) -> Estimate | None:
     """LM-GN's answer, if the pattern calls for it and the noise turns out low enough."""
     if rank is None:
         warn_if_banded(data)
         return None
     if not (limit := second_order_limit(data, rank)):
         return None
-    solver = SecondOrder(data, control)
+    solver = SecondOrder(in_memory(data), control)
     allowed = limit**2 * solver.energy * (1 - rank * (sum(data.shape) - rank) / data.count)
     best = best_of_starts(solver, rank, give_up_above=allowed)
     return Estimate(best) if solver.squares <= allowed or control.stop_reason else None

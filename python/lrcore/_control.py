@@ -1,13 +1,16 @@
 """The iteration driver: shared options, stopping, history, callback and progress."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
 from typing import Any, Self, TypedDict
 
 import numpy as np
 
 from . import _checks, _core
-from ._fit import Fit, leading, signed_svd
-from ._types import Array, MatrixLike
+from ._checkpoint import Checkpoint
+from ._fit import Fit, Offsets, leading, signed_svd
+from ._types import MatrixLike
 from ._warnings import ConvergenceWarning, warn
 
 MAX_ITER = 20_000  # For calls that run many starts or a long path; the others have 1000.
@@ -39,6 +42,7 @@ class Control:
         shape: tuple[int, int],
         dtype: np.dtype[np.floating],
         max_iter: int = 1000,
+        checkpoint: Checkpoint | None = None,
     ) -> None:
         if unknown := sorted(set(options) - set(Options.__annotations__)):
             raise TypeError(
@@ -50,7 +54,8 @@ class Control:
         self.tol = _DEFAULT_TOL[dtype] if tol is None else _checks.number("tol", tol)
         self.max_iter = max_iter if limit is None else _checks.integer("max_iter", limit, 1)
         self.rng = _generator(options.get("rng", 0))
-        self.init = _checked_init(options.get("init"), shape)
+        self.checkpoint = checkpoint or Checkpoint()
+        self.init = _checked_init(self.checkpoint.saved or options.get("init"), shape)
         self.history: list[dict[str, float]] = []
         self.stop_reason: str | None = None
         self._dtype = dtype
@@ -61,6 +66,7 @@ class Control:
         self._bar: Any = None
 
     def __enter__(self) -> Self:
+        self.checkpoint.as_fit = partial(self._fit, "checkpoint", "checkpoint")
         if self._wants_bar:
             from tqdm.auto import tqdm
 
@@ -68,6 +74,7 @@ class Control:
         return self
 
     def __exit__(self, *exception: object) -> None:
+        self.checkpoint.as_fit = None
         if self._bar is not None:
             self._bar.close()
 
@@ -109,7 +116,7 @@ class Control:
         outliers: MatrixLike = None,
         *,
         rank: int | None = None,
-        offsets: tuple[Array, Array] | None = None,
+        offsets: Offsets = None,
         held_out_error: float | None = None,
     ) -> Fit:
         """Make the Fit, and warn if the iterations ran out.
@@ -124,17 +131,21 @@ class Control:
                 f"is {self.history[-1]['residual']:.1e}, and tol is {self.tol:.1e}",
                 ConvergenceWarning,
             )
+        fit = self._fit(method, self.stop_reason or "converged", factors, offsets)
+        fit = replace(fit, held_out_error=held_out_error, _outliers=outliers)
+        self.checkpoint.write(fit)
+        return fit
+
+    def _fit(self, method: str, stop_reason: str, factors: _core.Factors, offsets: Offsets) -> Fit:
         u, s, vt = signed_svd(factors, self._dtype)
         return Fit(
             U=u,
             s=s,
             Vt=vt,
             method=method,
-            stop_reason=self.stop_reason or "converged",
+            stop_reason=stop_reason,
             history=self.history,
             offsets=offsets and (offsets[0].astype(self._dtype), offsets[1].astype(self._dtype)),
-            held_out_error=held_out_error,
-            _outliers=outliers,
         )
 
 

@@ -7,7 +7,7 @@ from functools import cached_property
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from . import _core, _saved
 from ._atomic import replacing
@@ -15,6 +15,7 @@ from ._memory import require_memory
 from ._types import Array, MatrixLike
 
 _PREDICT_CHUNK = 1 << 14
+Offsets = tuple[Array, Array] | None
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -27,7 +28,7 @@ class Fit:
         The thin SVD. The entry of largest magnitude in each column of `U` is positive.
     method : str
         The solver that gave the answer.
-    stop_reason : {"converged", "max_iter", "callback"}
+    stop_reason : {"converged", "max_iter", "callback", "checkpoint"}
     history : list of dict
         One record for each iteration, with ``iteration``, ``residual`` (the relative measure
         that `tol` bounds) and ``rank``, and whatever else the solver reports.
@@ -43,9 +44,10 @@ class Fit:
     method: str
     stop_reason: str
     history: list[dict[str, float]]
-    offsets: tuple[Array, Array] | None = None
+    offsets: Offsets = None
     held_out_error: float | None = None
     _outliers: MatrixLike | Callable[[], MatrixLike] = field(default=None)
+    _product: Callable[[Array, Array], MatrixLike] | None = None
 
     @property
     def rank(self) -> int:
@@ -63,8 +65,10 @@ class Fit:
         return len(self.history)
 
     @cached_property
-    def low_rank(self) -> Array:
-        """The dense (m, n) matrix with its offsets, built on first use."""
+    def low_rank(self) -> MatrixLike:
+        """The dense (m, n) matrix with its offsets, built on first use; lazy for Dask input."""
+        if self._product is not None:
+            return self._product(*self._sides(True, self.U.dtype))
         m, n = self._shape
         require_memory(
             m * n * self.U.itemsize, f"the dense {m}×{n} matrix", "use predict(), or U, s and Vt"
@@ -119,11 +123,15 @@ class Fit:
 
     def _factors(self, with_offsets: bool) -> _core.Factors:
         """The kernels' form, orthonormal to double precision whatever the dtype."""
-        left, right = self.U * self.s.astype(np.float64), self.Vt.T
+        return _core.factored_svd(*self._sides(with_offsets, np.float64))
+
+    def _sides(self, with_offsets: bool, dtype: DTypeLike) -> tuple[Array, Array]:
+        """The matrix as left · rightᵀ."""
+        left, right = self.U * self.s.astype(dtype), self.Vt.T
         if with_offsets and self.offsets is not None:
             left = np.column_stack([left, self.offsets[0], np.ones(len(left))])
             right = np.column_stack([right, np.ones(len(right)), self.offsets[1]])
-        return _core.factored_svd(left, right)
+        return left.astype(dtype, copy=False), right.astype(dtype, copy=False)
 
 
 def load(path: str | os.PathLike[str]) -> Fit:

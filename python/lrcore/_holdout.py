@@ -7,19 +7,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from . import _core
-from ._observations import Observations
-from ._operators import Problem
+from ._fit import Offsets
+from ._observed import Observed
+from ._operators import AnyProblem
 from ._types import Array
 
 _SHARE, _MOST, _FEWEST = 0.1, 20_000, 5
-Offsets = tuple[Array, Array] | None
 
 
 @dataclass(frozen=True)
 class Holdout:
     """`train` is the rest. parts(fit, offsets) has a column for the offsets and each component."""
 
-    train: Problem
+    train: AnyProblem
     values: Array
     weights: Array
     parts: Callable[[_core.Factors, Offsets], Array]
@@ -43,20 +43,20 @@ class Holdout:
         return np.asarray(errors**2 * (self.weights / self.weights.mean())[:, None])
 
 
-def hold_out(data: Problem, rng: np.random.Generator) -> Holdout | None:
+def hold_out(data: AnyProblem, rng: np.random.Generator) -> Holdout | None:
     """Set a random tenth aside, up to 20000; None if that would be fewer than five."""
     size = min(int(_SHARE * data.count), _MOST)
     if size < _FEWEST or min(data.shape) == 1:
         return None
     numbers = np.sort(rng.choice(data.count, size, replace=False))
-    if isinstance(data, Observations):
+    if isinstance(data, Observed):
         rows, cols, values, weights = data.entries(numbers)
 
         def entries(low_rank: _core.Factors, offsets: Offsets) -> Array:
             base = offsets[0][rows] + offsets[1][cols] if offsets else np.zeros(size)
             return np.column_stack([base, low_rank.U[rows] * low_rank.s * low_rank.V[cols]])
 
-        return Holdout(data.without(numbers), values.astype(float), weights.astype(float), entries)
+        return Holdout(data.without(numbers), values, weights, entries)
 
     hidden, weights = np.flatnonzero(data.weights)[numbers], data.weights.copy()
     weights[hidden] = 0

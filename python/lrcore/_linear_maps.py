@@ -6,7 +6,10 @@ import numpy as np
 
 from . import _core
 from ._arrays import as_matrix, check_shape, is_sparse, working_dtype
-from ._observations import Observations, check_magnitude
+from ._blocks import in_blocks
+from ._fit import Fit
+from ._observations import Observations
+from ._observed import Observed, check_magnitude
 from ._sparse import compress
 from ._types import Array, MatrixLike
 
@@ -17,6 +20,11 @@ class Operand:
 
     map: _core.LinearMap
     dtype: np.dtype[np.floating]
+    blocks: Observed | None = None
+
+    def adopt(self, fit: Fit) -> Fit:
+        """The fit, with a lazy `low_rank` if the matrix is in blocks."""
+        return self.blocks.adopt(fit) if self.blocks else fit
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -27,18 +35,23 @@ def operand(name: str, matrix: MatrixLike) -> Operand:
     """Check a matrix that may have no gaps. Absent sparse entries are zeros."""
     if hasattr(matrix, "matvec"):
         return _from_operator(name, matrix)
+    gaps = f"{name} has NaN or masked entries; use lrcore.rpca or lrcore.complete for gaps"
+    if blocks := in_blocks(matrix, name=name):
+        if blocks.density < 1 and not hasattr(matrix, "columns"):
+            raise ValueError(gaps)
+        check_magnitude(name, blocks.kernel.largest, blocks.dtype)
+        return Operand(blocks.linear_map(), blocks.dtype, blocks)
     if is_sparse(matrix):
         pattern, values = compress(name, matrix)
         observed = Observations(values, None, pattern)
     else:
         observed = Observations(as_matrix(name, matrix))
-    gaps = f"{name} has NaN or masked entries; use lrcore.rpca or lrcore.complete for gaps"
     if observed.pattern and np.isnan(observed.values).any():
         raise ValueError(gaps)
     if observed.checked(name).count < observed.values.size:
         raise ValueError(gaps)
     check_magnitude(name, observed.kernel.largest, observed.dtype)
-    return Operand(_core.as_linear_map(observed.kernel), observed.dtype)
+    return Operand(observed.linear_map(), observed.dtype)
 
 
 def _from_operator(name: str, operator: MatrixLike) -> Operand:

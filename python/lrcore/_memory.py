@@ -2,8 +2,10 @@
 
 import contextlib
 import os
+import re
 from pathlib import Path
 
+LIMIT_VARIABLE = "LRCORE_MEMORY_LIMIT"
 _ALWAYS_FITS = 1 << 26
 _CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
@@ -12,11 +14,22 @@ class TooLargeError(MemoryError, ValueError):
     """Both, since it is bad input and it is also what running out of memory would raise."""
 
 
+def parse_size(name: str, text: str) -> int:
+    """The bytes in a size such as "500MB" or "4 GiB"."""
+    found = re.fullmatch(r"\s*(\d{1,18}\.?\d*)\s*(?:([kmgt])(i?))?b?\s*", text.lower())
+    if found is None or not float(found[1]):
+        raise ValueError(f"{name} must be a size above zero, such as 500MB or 4GiB, got {text!r}")
+    power = "_kmgt".index(found[2] or "_")
+    return max(int(float(found[1]) * (1024 if found[3] else 1000) ** power), 1)
+
+
 def memory_limit() -> int:
     """The bytes that this process can have: the machine's, or less under a limit."""
     import resource
 
     limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
+    if given := os.environ.get(LIMIT_VARIABLE):
+        limits.append(parse_size(LIMIT_VARIABLE, given))
     for path in _CGROUP_LIMITS:
         with contextlib.suppress(OSError, ValueError):
             limits.append(int(Path(path).read_text()))

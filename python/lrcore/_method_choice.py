@@ -6,8 +6,8 @@ import numpy as np
 
 from . import _core
 from ._fit import no_factors
-from ._observations import Observations
-from ._operators import Problem
+from ._observed import Observed
+from ._operators import AnyProblem
 from ._warnings import ConvergenceWarning, warn
 from .solvers._second_order import MOST_FACTORED
 
@@ -17,7 +17,16 @@ _WEAK_LINK, _BAND = 0.4, 0.8
 _MOSTLY_GAPS = 0.35
 
 
-def second_order_limit(data: Problem, rank: int) -> float:
+def check_block_method(data: AnyProblem, method: str, allowed: tuple[str, ...]) -> None:
+    """Refuse a solver that would bring all the blocks into memory."""
+    if isinstance(data, Observed) and not data.stored_here and method not in allowed:
+        raise ValueError(
+            f"method must be one of {', '.join(map(repr, allowed))} for a Dask collection or a "
+            f"memory map larger than the memory, got {method!r}"
+        )
+
+
+def second_order_limit(data: AnyProblem, rank: int) -> float:
     """The noise, as a share of the data, below which a second-order solver is the better; or 0.
 
     First-order methods stall on weakly linked patterns, and shrinkage on scarce ones. But plain
@@ -27,7 +36,7 @@ def second_order_limit(data: Problem, rank: int) -> float:
     spare = data.count / (rank * (sum(data.shape) - rank))
     if unknowns > MOST_FACTORED or data.count > _MOST_OBSERVATIONS or spare <= 1:
         return 0.0
-    if isinstance(data, Observations):
+    if isinstance(data, Observed):
         if data.density == 1:
             return 0.0
         if bottleneck(data) > _WEAK_LINK:
@@ -35,7 +44,7 @@ def second_order_limit(data: Problem, rank: int) -> float:
     return 0.01 if spare < 2.5 and unknowns <= _MOST_IF_SCARCE else 0.0
 
 
-def robust_method(observed: Observations, rank: int | None) -> str:
+def robust_method(observed: Observed, rank: int | None) -> str:
     """The solver for `rpca`."""
     if observed.density < 1 and rank is not None and second_order_limit(observed, rank):
         return "parsumi"
@@ -43,14 +52,14 @@ def robust_method(observed: Observations, rank: int | None) -> str:
     return "als" if observed.mean_curvature() < _MOSTLY_GAPS * heaviest else "fradm"
 
 
-def warn_if_banded(data: Problem) -> None:
+def warn_if_banded(data: AnyProblem) -> None:
     """For a call with no rank, which only first-order solvers can serve."""
     if (
-        isinstance(data, Observations)
+        isinstance(data, Observed)
         and data.density < 0.5
         and data.count <= _MOST_OBSERVATIONS
         and bottleneck(data) > _BAND
-        and data.kernel.linked_groups() == 1
+        and data.linked_groups() == 1
     ):
         warn(
             "the observations are weakly linked, as in a band, and the gaps may be filled badly; "
@@ -59,20 +68,18 @@ def warn_if_banded(data: Problem) -> None:
         )
 
 
-def bottleneck(observed: Observations) -> float:
+def bottleneck(observed: Observed) -> float:
     """The second singular value of the pattern, with rows and columns scaled to unit length.
 
     It is near zero for a well-spread pattern, and near one for a band, through which information
     passes only step by step.
     """
-    marks = (
-        observed.values * 0 + 1 if observed.pattern else (~np.isnan(observed.values)).astype("f4")
-    )
-    counts = observed.kernel.row_counts(), observed.kernel.col_counts()
-    observed.scale_entries(marks, *(np.maximum(count, 1) ** -0.5 for count in counts))
     if min(observed.shape) < 2:
         return 0.0
-    graph = _core.as_linear_map(Observations(marks, None, observed.pattern).kernel)
+    counts = observed.kernel.row_counts(), observed.kernel.col_counts()
+    graph = (
+        observed.marks().scaled(*(np.maximum(count, 1) ** -0.5 for count in counts)).linear_map()
+    )
     lanczos = _core.LanczosSvd(graph, 2, 4, 0, no_factors(observed.shape))
     residual = math.inf
     for _ in range(12):

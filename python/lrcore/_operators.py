@@ -10,7 +10,9 @@ from . import _checks, _core
 from ._arrays import as_array, is_sparse, working_dtype
 from ._linear_maps import operand
 from ._memory import require_memory
-from ._observations import Observations, check_magnitude, observe
+from ._observations import Observations
+from ._observe import observe
+from ._observed import Observed, check_magnitude
 from ._types import Array, MatrixLike
 from ._warnings import warn
 
@@ -40,6 +42,12 @@ class Measurements:
 
 
 Problem: TypeAlias = Observations | Measurements
+AnyProblem: TypeAlias = Observed | Measurements  # Its observations may be in blocks.
+
+
+def in_memory(data: AnyProblem) -> Problem:
+    """For the solvers that cannot work on blocks."""
+    return data.in_memory() if isinstance(data, Observed) else data
 
 
 def problem(

@@ -3,7 +3,7 @@
 import numpy as np
 
 from . import _core
-from ._observations import observe
+from ._observe import observe
 from ._types import Array, MatrixLike
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ._arrays import is_sparse
+from ._arrays import is_dask, is_sparse
 from ._memory import require_memory
 from ._npz import read_npz
 from ._types import Array, MatrixLike
@@ -27,8 +27,7 @@ def write(path: Path, fields: dict[str, Any]) -> None:
     kind = None
     if (outliers := fields["outliers"]) is not None:
         kind = "sparse" if is_sparse(outliers) else "dense"
-        rows, cols = outliers.nonzero()
-        values = outliers[rows, cols] if len(rows) else np.empty(0, outliers.dtype)
+        rows, cols, values = _triplets(outliers)
         arrays |= {
             "outlier_rows": rows.astype(np.int32),
             "outlier_cols": cols.astype(np.int32),
@@ -40,6 +39,29 @@ def write(path: Path, fields: dict[str, Any]) -> None:
     text = json.dumps(notes, default=float).encode()
     with path.open("wb") as file:
         np.savez(file, notes=np.frombuffer(text, np.uint8), **arrays)
+
+
+def _triplets(outliers: MatrixLike) -> tuple[Array, Array, Array]:
+    if is_dask(outliers):
+        return _lazy_triplets(outliers)
+    rows, cols = outliers.nonzero()
+    return rows, cols, outliers[rows, cols] if len(rows) else np.empty(0, outliers.dtype)
+
+
+def _lazy_triplets(outliers: MatrixLike) -> tuple[Array, Array, Array]:
+    import dask
+
+    count = int((outliers != 0).sum())
+    require_memory(60 * count, f"saving {count:,} outliers", "save U, s and Vt, or use checkpoint")
+    starts = [np.cumsum((0, *sizes)) for sizes in outliers.chunks]
+    chunks = outliers.to_delayed()
+    found = dask.compute(*map(dask.delayed(_triplets), chunks.flat))
+    parts = [
+        (rows + starts[0][i], cols + starts[1][j], values)
+        for (i, j), (rows, cols, values) in zip(np.ndindex(chunks.shape), found, strict=True)
+    ]
+    rows, cols, values = map(np.concatenate, zip(*parts, strict=True))
+    return rows, cols, values
 
 
 def read(path: Path) -> dict[str, Any]:
@@ -71,6 +93,8 @@ def _fields(arrays: dict[str, Array], notes: dict[str, Any]) -> dict[str, Any]:
 
     m, n, rank = len(arrays["U"]), arrays["Vt"].shape[-1], len(arrays["s"])
     fields = {name: notes[name] for name in _NOTES}
+    if not all(isinstance(record, dict) for record in fields["history"]):
+        raise KeyError("history")
     fields |= {"U": floats("U", m, rank), "s": floats("s", rank), "Vt": floats("Vt", rank, n)}
     centred = "row_offsets" in arrays or "col_offsets" in arrays
     fields["offsets"] = (floats("row_offsets", m), floats("col_offsets", n)) if centred else None

@@ -18,9 +18,25 @@ class Pattern:
     columns: Array
     offsets: Array
 
+    @classmethod
+    def stacked(cls, parts: list["Pattern"]) -> "Pattern":
+        """One below the other."""
+        counts = np.concatenate([[0], *(np.diff(part.offsets) for part in parts)])
+        columns = np.concatenate([part.columns for part in parts])
+        return cls((len(counts) - 1, parts[0].shape[1]), columns, np.cumsum(counts))
+
     def rows(self) -> Array:
         """The row of each entry."""
         return np.repeat(np.arange(self.shape[0], dtype=np.int32), np.diff(self.offsets))
+
+    def find(self, rows: Array, cols: Array) -> Array:
+        """The numbers of the entries in these cells, by bisection within each row."""
+        low, high = self.offsets[rows], self.offsets[rows + 1]
+        while np.any(high - low > 1):
+            middle = (low + high) // 2
+            above = self.columns[middle] > cols
+            low, high = np.where(above, low, middle), np.where(above, middle, high)
+        return low
 
     def where(self, keep: Array) -> "Pattern":
         """The pattern of the entries for which `keep` is true."""

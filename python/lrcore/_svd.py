@@ -17,7 +17,7 @@ def svd(A: MatrixLike, rank: int, **options: Unpack[Options]) -> Fit:
 
     Parameters
     ----------
-    A : array-like, sparse matrix or LinearOperator of shape (m, n)
+    A : array-like, sparse matrix, LinearOperator or Dask array of shape (m, n)
         Without gaps. An entry absent from a sparse matrix is zero.
     rank : int
         How many triplets.
@@ -38,7 +38,7 @@ def svd(A: MatrixLike, rank: int, **options: Unpack[Options]) -> Fit:
     )
     with Control(options, a.shape, a.dtype) as control:
         start = control.start() or no_factors(a.shape)
-        return control.finish("svd", leading_triplets(a.map, rank, control, start))
+        return a.adopt(control.finish("svd", leading_triplets(a.map, rank, control, start)))
 
 
 def leading_triplets(

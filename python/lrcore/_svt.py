@@ -58,7 +58,7 @@ def svt(A: MatrixLike, threshold: ArrayLike, **options: Unpack[Options]) -> Fit:
             # The error falls as fast as the spectrum does, from the threshold to the basis's end.
             width = step.width if step.complete and error < previous / 5 else 2 * step.width
             previous = error if step.complete else math.inf
-        return control.finish("svt", frsvt.result())
+        return a.adopt(control.finish("svt", frsvt.result()))
 
 
 def _checked_thresholds(threshold: ArrayLike, count: int) -> Array:

@@ -4,6 +4,7 @@
 #include <memory>
 #include <vector>
 
+#include "lrcore/blocks.hpp"
 #include "lrcore/linear_map.hpp"
 
 namespace lrcore {
@@ -43,6 +44,8 @@ struct Movement {
 class LRCORE_API AdmSweep {
  public:
   explicit AdmSweep(const Observations& data, std::uint64_t seed = 0);
+  /// On blocks, only the fused pass is available.
+  explicit AdmSweep(const Blocks& data, std::uint64_t seed = 0);
   AdmSweep(const AdmSweep&) = delete;
   AdmSweep& operator=(const AdmSweep&) = delete;
   ~AdmSweep();

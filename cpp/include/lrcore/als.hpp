@@ -3,11 +3,10 @@
 #include <memory>
 #include <vector>
 
+#include "lrcore/blocks.hpp"
 #include "lrcore/measurements.hpp"
 
 namespace lrcore {
-
-enum class Side : std::uint8_t { kRows, kColumns };
 
 /// Which offsets are fitted beside the low-rank part.
 struct Centring {
@@ -42,6 +41,7 @@ struct Motion {
 class LRCORE_API Als {
  public:
   explicit Als(const Observations& data, Centring centring = {}, std::uint64_t seed = 0);
+  explicit Als(const Blocks& data, Centring centring = {}, std::uint64_t seed = 0);
   explicit Als(const Measurements& data, std::uint64_t seed = 0);
   Als(const Als&) = delete;
   Als& operator=(const Als&) = delete;

@@ -3,6 +3,7 @@
 
 #include "lrcore/adm_sweep.hpp"
 #include "lrcore/als.hpp"
+#include "lrcore/blocks.hpp"
 #include "lrcore/build_info.hpp"
 #include "lrcore/compress.hpp"
 #include "lrcore/decompositions.hpp"

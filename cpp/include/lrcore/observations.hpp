@@ -7,6 +7,8 @@
 
 namespace lrcore {
 
+enum class Side : std::uint8_t { kRows, kColumns };
+
 /// What one pass over the data found.
 struct Census {
   Index observed = 0;
@@ -43,11 +45,14 @@ class LRCORE_API Observations {
   [[nodiscard]] Index cols() const;
   [[nodiscard]] const Census& census() const;
 
-  /// About `count` entries drawn at random, or all of them if there are not many more.
-  [[nodiscard]] Entries sample(Index count, std::uint64_t seed) const;
+  /// The observations with these numbers, counted along each row in turn, or each column. The
+  /// numbers must not decrease. Sparse data can be counted only by rows.
+  [[nodiscard]] Entries entries(const std::vector<Index>& numbers, Side by = Side::kRows) const;
 
   /// How many groups of rows and columns share no observation. Empty ones are not counted.
   [[nodiscard]] Index linked_groups() const;
+  /// For data stored by rows: the first column that each column is linked with.
+  [[nodiscard]] std::vector<Index> column_groups() const;
 
   struct Impl;
   [[nodiscard]] const Impl& impl() const { return *impl_; }

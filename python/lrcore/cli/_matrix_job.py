@@ -4,19 +4,28 @@ import contextlib
 import json
 import sys
 from argparse import ArgumentParser, Namespace
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
-from .._arrays import is_sparse
+from .._arrays import is_dask
 from .._atomic import replacing
+from .._blocks import in_blocks
+from .._blocks._storage import fits, release
 from .._control import Options
 from .._fit import Fit
-from .._types import Array
+from .._npz import read_npy
+from .._observe import observe
+from .._observed import Observed
+from .._types import Array, MatrixLike
+from ..io._mapped_file import MappedFile
 from ..io._sources import Source, check_output, open_source
+from ._resources import add_resources, lazy_file, lazy_matrix, resources
 from ._shared import add_paths, add_rank, add_variable
+
+Flagged = Callable[[Array, Array, Array], None]  # Rows, columns and errors.
 
 
 def add_source_arguments(parser: ArgumentParser, output: str) -> None:
@@ -47,6 +56,13 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--save-model", type=Path, metavar="FILE", help="also save the fit, for lrcore.load"
     )
+    parser.add_argument(
+        "--checkpoint",
+        type=Path,
+        metavar="FILE",
+        help="save the fit as it runs, and resume from it",
+    )
+    add_resources(parser)
     parser.add_argument("--json", action="store_true", help="print the summary as JSON")
 
 
@@ -66,21 +82,78 @@ class Job:
     """One run. `files` holds the temporary file for each output."""
 
     arguments: Namespace
-    source: Source
+    source: Source | MappedFile
     files: dict[Path, Path]
     options: Options
     summary: dict[str, object] = field(default_factory=dict)
     lines: list[str] = field(default_factory=list)
+    _gaps: tuple[Array, Array] = field(init=False)
 
     def say(self, line: str, **facts: object) -> None:
         """Add to the summary, in words and for JSON."""
         self.lines.append(line)
         self.summary |= facts
 
-    def write(self, fit: Fit, rows: Array, cols: Array) -> None:
-        """Write the output with the fit's values in these cells, and the model if it is wanted."""
-        values = np.clip(fit.predict(rows, cols), *(self.arguments.clip or (-np.inf, np.inf)))
-        self.source.write(self.files[self.arguments.output], rows, cols, values)
+    def observe(self, matrix: MatrixLike, listed_gaps_only: bool = False) -> Observed:
+        """Check the source's matrix, as given here, and put it where the arguments say."""
+        source, on_cluster = self.source, self.arguments.scheduler is not None
+        if isinstance(source, MappedFile):
+            whole = lazy_file(source) if on_cluster else matrix
+            data = in_blocks(whole, name="input", missing=source.marks, always=True)
+        else:
+            self._gaps = source.gaps(listed_gaps_only)
+            data = (
+                in_blocks(lazy_matrix(matrix), name="input", shape=matrix.shape)
+                if on_cluster
+                else None
+            )
+        data = data or observe(matrix, name="the input")
+        (m, n), known = data.shape, data.count
+        self.say(
+            f"read {source.kind}: {m} rows × {n} columns, {known} values, {m * n - known} gaps",
+            format=source.kind,
+            rows=m,
+            columns=n,
+            observed=known,
+            carried=list(source.carried),
+        )
+        if source.carried:
+            self.say(f"carried through: {', '.join(source.carried)}")
+        return data
+
+    def write(self, fit: Fit, on_flagged: Flagged | None = None) -> int:
+        """Write the output, and the model if it is wanted. Returns how many gaps were filled.
+
+        With `on_flagged`, the outliers are replaced too, and passed to it in batches.
+        """
+        path, source = self.files[self.arguments.output], self.source
+        bounds = self.arguments.clip or (-np.inf, np.inf)
+        filled = 0
+
+        def flagged(outliers: MatrixLike, top: int, left: int) -> tuple[Array, Array]:
+            if on_flagged is None:
+                return np.empty(0, int), np.empty(0, int)
+            errors = outliers.compute() if is_dask(outliers) else outliers
+            rows, cols = errors.nonzero()
+            if rows.size:
+                on_flagged(rows + top, cols + left, errors[rows, cols])
+            return rows, cols
+
+        def change(rows: slice, cols: slice, block: Array) -> None:
+            nonlocal filled
+            wanted = np.isnan(block)
+            filled += int(wanted.sum())
+            outliers = None if fit.outliers is None else fit.outliers[rows, cols]
+            wanted[flagged(outliers, rows.start, cols.start)] = True
+            np.copyto(block, np.clip(fit.U[rows] * fit.s @ fit.Vt[:, cols], *bounds), where=wanted)
+            release(fit.outliers)
+
+        if isinstance(source, MappedFile):
+            source.rewrite(path, change)
+        else:
+            filled = self._gaps[0].size
+            rows, cols = map(np.append, self._gaps, flagged(fit.outliers, 0, 0))
+            source.write(path, rows, cols, np.clip(fit.predict(rows, cols), *bounds))
         if self.arguments.save_model:
             fit.save(self.files[self.arguments.save_model])
         state = "" if fit.converged else ", not converged"
@@ -90,6 +163,20 @@ class Job:
             method=fit.method,
             converged=fit.converged,
         )
+        return filled
+
+
+def _open(arguments: Namespace) -> Source | MappedFile:
+    """A .npy file goes block by block if the workers read it, or if a few copies would not fit."""
+    path = arguments.input
+    if path.suffix.lower() != ".npy" or not path.is_file():
+        return read_source(arguments)
+    is_large, to_npy = not fits(14 * read_npy(path).size), arguments.output.suffix.lower() == ".npy"
+    if is_large and not to_npy:
+        raise ValueError(f"{path} is too large to be held in memory, so the output must be .npy")
+    if is_large or (arguments.scheduler and to_npy):
+        return MappedFile(path, arguments.missing)
+    return read_source(arguments)
 
 
 @contextlib.contextmanager
@@ -101,26 +188,17 @@ def job(arguments: Namespace, *more_outputs: Path) -> Iterator[Job]:
         )
     check_output(arguments.input, arguments.output)
     outputs = [path for path in (arguments.output, *more_outputs, arguments.save_model) if path]
-    if len({path.resolve() for path in outputs}) < len(outputs):
-        raise ValueError(f"--save-model {arguments.save_model} is also another output")
+    for flag, path in (
+        ("--save-model", arguments.save_model),
+        ("--checkpoint", arguments.checkpoint),
+    ):
+        named = [other.resolve() for other in (*outputs, arguments.checkpoint) if other]
+        if path and named.count(path.resolve()) > 1:
+            raise ValueError(f"{flag} {path} is also another output")
     with contextlib.ExitStack() as stack:
         files = {path: stack.enter_context(replacing(path, [arguments.input])) for path in outputs}
-        source = read_source(arguments)
-        run = Job(arguments, source, files, {"progress": sys.stderr.isatty()})
-        m, n = source.matrix.shape
-        known = (
-            source.matrix.nnz if is_sparse(source.matrix) else int(np.sum(~np.isnan(source.matrix)))
-        )
-        run.say(
-            f"read {source.kind}: {m} rows × {n} columns, {known} values, {m * n - known} gaps",
-            format=source.kind,
-            rows=m,
-            columns=n,
-            observed=known,
-            carried=list(source.carried),
-        )
-        if source.carried:
-            run.say(f"carried through: {', '.join(source.carried)}")
+        stack.enter_context(resources(arguments))
+        run = Job(arguments, _open(arguments), files, {"progress": sys.stderr.isatty()})
         yield run
     run.say(f"wrote {', '.join(map(str, outputs))}", outputs=list(map(str, outputs)))
     text = json.dumps(run.summary) if arguments.json else "\n".join(run.lines)

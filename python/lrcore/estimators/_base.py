@@ -1,7 +1,8 @@
 """What the estimators share: checking samples, weighing them, and the solvers' options."""
 
 import hashlib
-from typing import Any
+import math
+from typing import Any, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator
@@ -13,8 +14,11 @@ from .._arrays import as_array, is_sparse
 from .._control import Options
 from .._fit import Fit, signed_svd
 from .._regression import robust_coefficients
-from .._sparse import compress
+from .._sparse import compress, with_nan
 from .._types import Array, MatrixLike
+from ._stream import Stream
+
+_FIRST_ROWS, _STEP_ROWS = 200, 32
 
 
 class WithGaps(BaseEstimator):  # type: ignore[misc]
@@ -46,13 +50,59 @@ class WithGaps(BaseEstimator):  # type: ignore[misc]
 
 
 class SubspaceModel(WithGaps):
-    """Has `n_components`, `tol`, `max_iter`, `random_state` and `warm_start`."""
+    """Has `n_components`, `half_life`, `tol`, `max_iter`, `random_state` and `warm_start`."""
 
     components_: Array
     n_components_: int
 
-    def _is_warm(self) -> bool:
-        return _checks.flag("warm_start", self.warm_start) and hasattr(self, "components_")
+    def fit(self, X: MatrixLike, y: None = None, sample_weight: MatrixLike = None) -> Self:
+        """Learn the model. `sample_weight` multiplies each row's squared residuals."""
+        warm = _checks.flag("warm_start", self.warm_start) and hasattr(self, "components_")
+        X = self._samples(X, reset=not warm)
+        self._first_rows: tuple[Array, Array] | None = None
+        self._learn(X, _checked_weights(sample_weight, X.shape[0]), self._rank(X.shape), warm)
+        return self
+
+    def partial_fit(self, X: MatrixLike, y: None = None, sample_weight: MatrixLike = None) -> Self:
+        """Update the model with more rows, in constant memory. Older rows fade by `half_life`.
+
+        The first 200 rows are kept, and fitted anew at each call. After those, or after `fit`, the
+        number of components stays as it is.
+        """
+        is_new = not hasattr(self, "components_")
+        half_life = self.half_life
+        if half_life != math.inf:
+            half_life = _checks.number("half_life", half_life, strict=True)
+        rows = with_nan(self._samples(X, reset=is_new))
+        weights = _checked_weights(sample_weight, len(rows))
+        if is_new or self._first_rows is not None:
+            if not is_new and self._first_rows is not None:
+                rows, weights = map(
+                    np.concatenate, zip(self._first_rows, (rows, weights), strict=True)
+                )
+            rank = self._rank((max(rows.shape), rows.shape[1]))
+            self._learn(rows, weights, rank, False)
+            self._first_rows = (
+                (rows, weights) if len(rows) < max(_FIRST_ROWS, 5 * (rank or 0)) else None
+            )
+            return self
+        for first in range(0, len(rows) if self.n_components_ else 0, _STEP_ROWS):
+            part = slice(first, first + _STEP_ROWS)
+            self._follow(rows[part], weights[part], half_life)
+        return self
+
+    def _learn(self, X: MatrixLike, weights: Array, rank: int | None, warm: bool) -> None:
+        raise NotImplementedError
+
+    def _follow(self, rows: Array, weights: Array, half_life: float) -> None:
+        raise NotImplementedError
+
+    def _keep(self, fit: Fit, weights: Array, relative: Array | None) -> None:
+        self.components_, self.n_components_, self.n_iter_ = fit.Vt, fit.rank, max(fit.n_iter, 1)
+        squares = np.mean(
+            np.square(fit.U, dtype=float) * (1 if relative is None else relative), axis=0
+        )
+        self._stream = Stream(fit.s * np.sqrt(squares), float(weights.sum()))
 
     def _rank(self, shape: tuple[int, int]) -> int | None:
         if self.n_components is None:
@@ -75,15 +125,7 @@ def projected_fit(X: MatrixLike, basis: Array) -> Fit:
     return Fit(U=u, s=s, Vt=vt, method="projection", stop_reason="converged", history=[])
 
 
-def distinct_rows(
-    X: MatrixLike, sample_weight: MatrixLike, least: int
-) -> tuple[MatrixLike, Array | None]:
-    """Each distinct row once, in a fixed order, with its total weight as a column.
-
-    So a weight of two is the same as a repeat, and the samples' order does not matter. Copies of a
-    row would also pass for low-rank structure, errors and all. Rows are repeated up to `least`.
-    """
-    count = X.shape[0]
+def _checked_weights(sample_weight: MatrixLike, count: int) -> Array:
     weights = (
         np.ones(count)
         if sample_weight is None
@@ -93,7 +135,15 @@ def distinct_rows(
         raise ValueError(f"sample_weight has shape {weights.shape}, and there are {count} samples")
     if not (np.isfinite(weights) & (weights >= 0)).all() or not weights.any():
         raise ValueError("sample_weight must be finite, not negative, and not all zero")
-    weights = np.broadcast_to(weights, count)
+    return np.broadcast_to(weights, count)
+
+
+def distinct_rows(X: MatrixLike, weights: Array, least: int) -> tuple[MatrixLike, Array | None]:
+    """Each distinct row once, in a fixed order, with its total weight as a column.
+
+    So a weight of two is the same as a repeat, and the samples' order does not matter. Copies of a
+    row would also pass for low-rank structure, errors and all. Rows are repeated up to `least`.
+    """
 
     def key(row: int) -> bytes:
         if is_sparse(X):

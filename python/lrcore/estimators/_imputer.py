@@ -1,7 +1,6 @@
 """Low-rank completion as an imputer."""
 
 from dataclasses import replace
-from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._arrays import as_array
 from .._column_units import ColumnUnits
 from .._complete import fit_problem
-from .._observations import observe
+from .._observe import observe
 from .._regression import robust_coefficients
 from .._sparse import with_nan
 from .._types import Array, MatrixLike
@@ -27,7 +26,7 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, SubspaceModel):  # 
         Chosen on held-out values if not given.
     min_value, max_value : float or array-like of shape (n_features,)
         Bounds on what is filled in.
-    tol, max_iter, random_state, warm_start
+    half_life, tol, max_iter, random_state, warm_start
         As for `RobustPCA`. A warm start keeps the last rank.
 
     Attributes
@@ -44,6 +43,7 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, SubspaceModel):  # 
         *,
         min_value: ArrayLike = -np.inf,
         max_value: ArrayLike = np.inf,
+        half_life: float = 500,
         tol: float | None = None,
         max_iter: int | None = None,
         random_state: int | np.random.RandomState | None = 0,
@@ -52,18 +52,16 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, SubspaceModel):  # 
         self.n_components = n_components
         self.min_value = min_value
         self.max_value = max_value
+        self.half_life = half_life
         self.tol = tol
         self.max_iter = max_iter
         self.random_state = random_state
         self.warm_start = warm_start
 
-    def fit(self, X: MatrixLike, y: None = None, sample_weight: MatrixLike = None) -> Self:
-        """Learn the model. `sample_weight` multiplies each row's squared residuals."""
-        warm = self._is_warm()
-        X = self._samples(X, reset=not warm)
+    def _learn(self, X: MatrixLike, weights: Array, rank: int | None, warm: bool) -> None:
         self._bounds()
-        rank, start = self._rank(X.shape), None
-        X, weights = distinct_rows(X, sample_weight, rank or 1)
+        X, relative = distinct_rows(X, weights, rank or 1)
+        start = None
         table = with_nan(X)
         if warm:
             units = ColumnUnits(self.mean_, self.scale_)
@@ -75,15 +73,27 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, SubspaceModel):  # 
             zeros = np.zeros(len(table)), np.zeros(table.shape[1])
             start = replace(projected_fit(table, self.components_.T), offsets=zeros)
         fit = fit_problem(
-            observe(table, weights=weights), rank, (False, True), "als", self._options(start)
+            observe(table, weights=relative), rank, (False, True), "als", self._options(start)
         )
-        self.components_, self.n_components_, self.n_iter_ = fit.Vt, fit.rank, max(fit.n_iter, 1)
+        self._keep(fit, weights, relative)
         self.mean_: Array = units.centres + (fit.offsets[1] * units.scales if fit.offsets else 0)
         self.scale_: Array = units.scales
         # At a ridge solution, a row's residuals times a component are its ridge times the score.
         pulls = np.sum(fit.U * (np.nan_to_num(table - fit.low_rank) @ fit.Vt.T), axis=0)
         self._ridge = np.clip(pulls / np.maximum(fit.s, 1e-30), 0, 1e12) + 1e6 * (fit.s == 0)
-        return self
+
+    def _follow(self, rows: Array, weights: Array, half_life: float) -> None:
+        rows = (rows - self.mean_) / self.scale_
+        self.components_, shift = self._stream.follow(
+            self.components_, rows, self._fitted(rows), weights, half_life, centred=True
+        )
+        self.mean_ = self.mean_ + shift * self.scale_
+
+    def _fitted(self, rows: Array) -> Array:
+        """For standardised rows. The ridge enters as an observation of zero for each component."""
+        known = np.hstack([rows, np.zeros((len(rows), self.n_components_))])
+        basis = np.vstack([self.components_.T, np.diag(np.sqrt(self._ridge))])
+        return np.asarray(robust_coefficients(known, basis) @ self.components_)
 
     def transform(self, X: MatrixLike) -> Array:
         """Return X with each row's gaps filled from a robust fit of that row alone."""
@@ -91,15 +101,9 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, SubspaceModel):  # 
         table = with_nan(self._samples(X, reset=False))
         rows = np.flatnonzero(np.isnan(table).any(axis=1))
         if rows.size:
-            # The ridge enters as observations of zero, one for each component.
-            known = np.hstack(
-                [
-                    (table[rows] - self.mean_) / self.scale_,
-                    np.zeros((rows.size, self.n_components_)),
-                ]
+            fitted = (
+                self._fitted((table[rows] - self.mean_) / self.scale_) * self.scale_ + self.mean_
             )
-            basis = np.vstack([self.components_.T, np.diag(np.sqrt(self._ridge))])
-            fitted = robust_coefficients(known, basis) @ self.components_ * self.scale_ + self.mean_
             table[rows] = np.where(
                 np.isnan(table[rows]), np.clip(fitted, *self._bounds()), table[rows]
             )

@@ -1,7 +1,5 @@
 """Robust PCA as a transformer."""
 
-from typing import Self
-
 import numpy as np
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils.validation import check_array, check_is_fitted
@@ -19,6 +17,8 @@ class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SubspaceModel
     ----------
     n_components : int, optional
         Found if not given; one at least.
+    half_life : float, default 500
+        For `partial_fit`: a row counts half as much after this many more. May be infinite.
     tol, max_iter : optional
         As for `lrcore.rpca`.
     random_state : int, RandomState or None, default 0
@@ -36,29 +36,33 @@ class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SubspaceModel
         self,
         n_components: int | None = None,
         *,
+        half_life: float = 500,
         tol: float | None = None,
         max_iter: int | None = None,
         random_state: int | np.random.RandomState | None = 0,
         warm_start: bool = False,
     ) -> None:
         self.n_components = n_components
+        self.half_life = half_life
         self.tol = tol
         self.max_iter = max_iter
         self.random_state = random_state
         self.warm_start = warm_start
 
-    def fit(self, X: MatrixLike, y: None = None, sample_weight: MatrixLike = None) -> Self:
-        """Find the subspace. `sample_weight` multiplies each row's squared residuals."""
-        X = self._samples(X, reset=not self._is_warm())
-        rank = self._rank(X.shape)
-        X, weights = distinct_rows(X, sample_weight, rank or 1)
-        options = self._options(projected_fit(X, self.components_.T) if self._is_warm() else None)
-        fit = rpca(X, rank, weights=weights, **options)
+    def _learn(self, X: MatrixLike, weights: Array, rank: int | None, warm: bool) -> None:
+        X, relative = distinct_rows(X, weights, rank or 1)
+        options = self._options(projected_fit(X, self.components_.T) if warm else None)
+        fit = rpca(X, rank, weights=relative, **options)
         if fit.rank == 0:
-            fit = rpca(X, 1, weights=weights, **options)
-        self.components_, self.n_components_, self.n_iter_ = fit.Vt, fit.rank, fit.n_iter
+            fit = rpca(X, 1, weights=relative, **options)
+        self._keep(fit, weights, relative)
         self._n_features_out = fit.rank
-        return self
+
+    def _follow(self, rows: Array, weights: Array, half_life: float) -> None:
+        fitted = robust_coefficients(rows, self.components_.T) @ self.components_
+        self.components_, _ = self._stream.follow(
+            self.components_, rows, fitted, weights, half_life, centred=False
+        )
 
     def transform(self, X: MatrixLike) -> Array:
         """Each row's coefficients, from a robust fit of that row alone."""

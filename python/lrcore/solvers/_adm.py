@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import _checks, _core
 from .._control import Control
-from .._observations import Observations, check_magnitude
+from .._observed import Observed, check_magnitude
 from .._types import Array
 from ._noise import SIGMAS_PER_MEDIAN
 
@@ -40,7 +40,7 @@ class Adm:
     """
 
     def __init__(
-        self, observed: Observations, control: Control, rho: float | None = None, pace: Pace = BRISK
+        self, observed: Observed, control: Control, rho: float | None = None, pace: Pace = BRISK
     ) -> None:
         self.observed = observed
         self.sweep = _core.AdmSweep(observed.kernel, control.seed())
@@ -54,6 +54,7 @@ class Adm:
         self._rho = None if rho is None else _checks.number("rho", rho, 1)
         self._precision = max(float(np.finfo(observed.dtype).eps), control.tol / 10)
         self._pace = pace
+        self._checkpoint = control.checkpoint
         self._moved = math.inf
         self._distance: float | None = None
 
@@ -88,6 +89,7 @@ class Adm:
         self._moved = movement.overall
         self.threshold = threshold
         self._measure(s)
+        self._checkpoint.offer(lambda: (self.sweep.estimate(), None))
         return max(report.residual / math.sqrt(self.observed.count), movement.overall) / self.size
 
     def _measure(self, s: Array) -> None:

@@ -8,11 +8,10 @@ import numpy as np
 
 from .. import _checks, _core
 from .._control import Control, Options
-from .._fit import Fit, no_factors
-from .._holdout import Offsets
+from .._fit import Fit, Offsets, no_factors
 from .._memory import require_memory
-from .._observations import Observations, check_magnitude
-from .._operators import Problem, problem
+from .._observed import Observed, check_magnitude
+from .._operators import AnyProblem, problem
 from .._types import MatrixLike
 from ._shrinkage import Shrinkage
 
@@ -66,7 +65,7 @@ class Estimate:
     offsets: Offsets = None
     held_out_error: float | None = None
 
-    def fit(self, method: str, data: Problem, control: Control, rank: int | None) -> Fit:
+    def fit(self, method: str, data: AnyProblem, control: Control, rank: int | None) -> Fit:
         """Finish a call with this answer."""
         data.warn_if_undetermined(self.low_rank.rank)
         return control.finish(
@@ -78,9 +77,9 @@ class Estimate:
         )
 
 
-def is_whole(data: Problem) -> bool:
+def is_whole(data: AnyProblem) -> bool:
     """With nothing to predict and no weights, the fit at a given rank is the truncated SVD."""
-    return isinstance(data, Observations) and data.density == 1 and data.weights is None
+    return isinstance(data, Observed) and data.density == 1 and data.mean_weight() is None
 
 
 def initial(control: Control, rank: int | None, centred: bool) -> Estimate | None:
@@ -96,14 +95,14 @@ class AlsRun:
 
     def __init__(
         self,
-        data: Problem,
+        data: AnyProblem,
         control: Control,
         centring: Centring,
         ridge: float | None = None,
         robust: bool = False,
     ) -> None:
         counts = None
-        if isinstance(data, Observations):
+        if isinstance(data, Observed):
             check_magnitude("X", 0.0 if robust else data.kernel.largest, data.dtype)
             self.kernel = _core.Als(data.kernel, *centring, control.seed())
             counts = data.kernel.row_counts(), data.kernel.col_counts()
@@ -112,6 +111,7 @@ class AlsRun:
         else:
             self.kernel = _core.Als(data.kernel, control.seed())
         self.shrinkage = Shrinkage(self.kernel.masses(), counts, data.count)
+        self.settled: Estimate | None = None  # What a checkpoint holds, if not the current answer.
         self._data, self._control, self._centring, self._ridge = data, control, centring, ridge
 
     @property
@@ -160,6 +160,7 @@ class AlsRun:
             loss_has_changed = self.before_sweep()
             self._half_step(0)
             self._half_step(1)
+            control.checkpoint.offer(self._state)
             motion = self.kernel.motion()
             change, size = motion.change / cells, motion.size / cells
             # The moves to come form a geometric series.
@@ -178,6 +179,10 @@ class AlsRun:
     def before_sweep(self) -> bool:
         """For subclasses that change the loss: True if the change rules out stopping now."""
         return False
+
+    def _state(self) -> tuple[_core.Factors, Offsets]:
+        estimate = self.settled or self.estimate()
+        return estimate.low_rank, estimate.offsets
 
     def _half_step(self, axis: int) -> None:
         s = self.kernel.singular_values()

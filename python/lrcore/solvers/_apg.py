@@ -8,7 +8,8 @@ import numpy as np
 from .. import _checks, _core
 from .._control import MAX_ITER, Control, Options
 from .._fit import Fit, no_factors
-from .._observations import Observations, observe
+from .._observations import Observations
+from .._observe import observe
 from .._types import MatrixLike
 from ._adm import CLIP, Adm
 from ._split import plain_split

@@ -4,12 +4,12 @@ One threshold serves all entries. Without this, a large row would look like gros
 to end, and would dominate the subspace once it was fitted.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .. import _core
-from .._observations import Observations
+from .._observed import Observed
 from .._types import Array
 from ._split import Split
 
@@ -24,28 +24,22 @@ class Balance:
     cols: Array
 
     @classmethod
-    def of(cls, observed: Observations) -> "Balance | None":
+    def of(cls, observed: Observed) -> "Balance | None":
         """None if the data is even enough, or if its weights say how lines compare."""
-        if observed.weights is not None:
+        if observed.mean_weight() is not None:
             return None
-        rows, cols = map(_excess, _core.typical_sizes(observed.kernel))
+        rows, cols = map(_excess, observed.typical_sizes())
         return cls(rows, cols) if max(rows.max(), cols.max()) > 1 else None
-
-    def apply(self, observed: Observations) -> Observations:
-        """The balanced data."""
-        values = observed.values.copy(order="K")
-        observed.scale_entries(values, 1 / self.rows, 1 / self.cols)
-        return Observations(values, None, observed.pattern)
 
     def scaled(self, low_rank: _core.Factors, power: int) -> _core.Factors:
         """Factors taken to the balanced data's units (power −1), or back (+1)."""
         left = low_rank.U * low_rank.s * self.rows[:, None] ** power
         return _core.factored_svd(left, low_rank.V * self.cols[:, None] ** power)
 
-    def undo(self, observed: Observations, split: Split) -> Split:
+    def undo(self, observed: Observed, split: Split) -> Split:
         """The answer in the data's own units."""
         observed.scale_entries(split.errors, self.rows, self.cols)
-        return Split(self.scaled(split.low_rank, 1), split.errors, split.noisy)
+        return replace(split, low_rank=self.scaled(split.low_rank, 1))
 
 
 def _excess(sizes: Array) -> Array:

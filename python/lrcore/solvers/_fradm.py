@@ -6,7 +6,8 @@ from typing import Unpack
 from .. import _checks, _core
 from .._control import Control, Options
 from .._fit import Fit, no_factors
-from .._observations import Observations, observe
+from .._observations import Observations
+from .._observe import observe
 from .._types import MatrixLike
 from ._adm import CLIP, MULTIPLIER, Adm
 from ._split import Split, error_threshold, plain_split

@@ -8,11 +8,12 @@ import numpy as np
 from .. import _checks, _core
 from .._control import Control, Options
 from .._fit import Fit
-from .._observations import Observations, observe
+from .._observations import Observations
+from .._observe import observe
 from .._types import Array, MatrixLike
 from .._warnings import ConvergenceWarning, warn
 from ._noise import flag_level, inlier_noise
-from ._split import error_threshold, plain_split
+from ._split import error_threshold
 from ._staged import staged_split
 
 _FEWEST_LINES = 60
@@ -97,4 +98,4 @@ def _outliers(
     observed = Observations(values)
     if observed.kernel.fingerprint != fingerprint:
         raise ValueError("X has changed since frnys ran; read `outliers` before changing X")
-    return plain_split(observed, low_rank, threshold).errors
+    return observed.gross_errors(low_rank, threshold)[0]

@@ -6,7 +6,8 @@ import numpy as np
 
 from .. import _core
 from .._control import Control
-from .._observations import Observations, check_magnitude
+from .._observations import Observations
+from .._observed import check_magnitude
 from .._types import Array
 from ._noise import SIGMAS_PER_MEDIAN, fitted_share, inlier_noise
 from ._second_order import SecondOrder

@@ -6,7 +6,7 @@ import numpy as np
 
 from .. import _core
 from .._fit import leading
-from .._observations import Observations
+from .._observed import Observed
 from .._types import Array
 
 # Of the magnitude of normal noise: 1 / its median, its lower quartile, and its root mean square
@@ -17,7 +17,7 @@ _TRUNCATED = 0.98658
 _EDGE_MARGIN = 1.15
 
 
-def fitted_share(observed: Observations, rank: int) -> float:
+def fitted_share(observed: Observed, rank: int) -> float:
     """A rank's degrees of freedom over the number of observations."""
     return min(rank * (sum(observed.shape) - rank) / observed.count, 1.0)
 
@@ -50,7 +50,7 @@ def flag_level(count: int) -> float:
     return max(math.sqrt(2 * math.log(count)) + 0.3, 4.0)
 
 
-def significant_rank(observed: Observations, low_rank: _core.Factors) -> int:
+def significant_rank(observed: Observed, low_rank: _core.Factors) -> int:
     """The rank of a convex fit, less the many weak components that it spends on dense noise."""
     m, n = observed.shape
     s, sweep = low_rank.s, _core.AdmSweep(observed.kernel, 0)
@@ -67,7 +67,7 @@ def significant_rank(observed: Observations, low_rank: _core.Factors) -> int:
 class RankTest:
     """Counts the singular values of Z = L + E that E cannot have made."""
 
-    def __init__(self, observed: Observations) -> None:
+    def __init__(self, observed: Observed) -> None:
         self._observed = observed
         self._row_reach = int(observed.kernel.row_counts().max())
         self._col_reach = int(observed.kernel.col_counts().max())

@@ -6,7 +6,7 @@ from dataclasses import replace
 from .._control import Control
 from .._fit import leading
 from .._holdout import hold_out
-from .._operators import Problem
+from .._operators import Problem, in_memory
 from ._als import AlsRun, Estimate
 from ._proximal import Proximal
 
@@ -21,7 +21,7 @@ def tuned_programme(data: Problem, rank: int | None, control: Control) -> Estima
             f"{data.count} observations of a {data.shape} matrix are too few to choose a penalty; "
             "use lrcore.solvers.programme with one, or another method"
         )
-    solver = Proximal.of(holdout.train, control)
+    solver = Proximal.of(in_memory(holdout.train), control)
     penalty = float(solver.steepest(1).s[0])
     best = solver.kernel.estimate()
     error, chosen, misses = holdout.error(best), penalty, 0

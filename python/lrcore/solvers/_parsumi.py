@@ -8,7 +8,8 @@ import numpy as np
 from .. import _checks
 from .._control import MAX_ITER, Control, Options
 from .._fit import Fit, leading
-from .._observations import Observations, observe
+from .._observations import Observations
+from .._observe import observe
 from .._types import Array, MatrixLike
 from ._apg import relaxation
 from ._huber_start import HuberStart

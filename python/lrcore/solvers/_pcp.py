@@ -8,7 +8,8 @@ import numpy as np
 from .. import _checks, _core
 from .._control import Control, Options
 from .._fit import Fit, leading
-from .._observations import Observations, observe
+from .._observations import Observations
+from .._observe import observe
 from .._types import MatrixLike
 from ._adm import MULTIPLIER, PATIENT, Adm
 from ._split import error_threshold, plain_split

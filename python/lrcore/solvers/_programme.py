@@ -9,7 +9,8 @@ from .. import _checks, _core
 from .._arrays import as_matrix
 from .._control import MAX_ITER, Control, Options
 from .._fit import Fit
-from .._observations import Observations, observe
+from .._observations import Observations
+from .._observe import observe
 from .._operators import problem
 from .._types import Array, MatrixLike
 from ._inertia import Inertia

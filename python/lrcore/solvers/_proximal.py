@@ -8,7 +8,8 @@ import numpy as np
 from .. import _core
 from .._control import Control
 from .._fit import leading, no_factors
-from .._observations import Observations, check_magnitude
+from .._observations import Observations
+from .._observed import check_magnitude
 from .._operators import Problem
 from ._inertia import Inertia
 

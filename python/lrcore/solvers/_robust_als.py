@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import _core
 from .._control import Control
-from .._observations import Observations, check_magnitude
+from .._observed import Observed, check_magnitude
 from .._types import Array
 from ._als import AlsRun, Estimate
 from ._noise import SIGMAS_PER_MEDIAN, fitted_share, flag_level, inlier_noise
@@ -21,7 +21,7 @@ _MOST_DOUBT = 0.2  # Components that live on noise alone have more.
 class _RobustRun(AlsRun):
     """Before each sweep, the loss's scale follows the residuals, but never falls abruptly."""
 
-    def __init__(self, observed: Observations, control: Control) -> None:
+    def __init__(self, observed: Observed, control: Control) -> None:
         super().__init__(observed, control, (False, False), robust=True)
         numbers = np.sort(
             control.rng.choice(observed.count, min(observed.count, _SAMPLE), replace=False)
@@ -58,7 +58,7 @@ class _RobustRun(AlsRun):
 
 
 def reweighted_split(
-    observed: Observations, rank: int | None, control: Control, start: _core.Factors | None
+    observed: Observed, rank: int | None, control: Control, start: _core.Factors | None
 ) -> Split:
     """With no rank, components are added until the shrinkage lets no more of them live."""
     run = _RobustRun(observed, control)

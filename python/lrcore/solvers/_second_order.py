@@ -8,7 +8,8 @@ from .. import _core
 from .._control import Control
 from .._fit import no_factors
 from .._memory import require_memory
-from .._observations import Observations, check_magnitude
+from .._observations import Observations
+from .._observed import check_magnitude
 from .._operators import Problem
 from .._types import Array
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from .._control import Control
 from .._fit import leading
 from .._holdout import Holdout, hold_out
-from .._operators import Problem
+from .._operators import AnyProblem
 from ._als import AlsRun, Centring, Estimate, initial, is_whole
 
 _SWEEPS, _NEGLIGIBLE = 15, 0.02  # For each point on a path.
@@ -15,14 +15,14 @@ _LITTLE_DOUBT = 0.1
 
 
 def tuned_als(
-    data: Problem, rank: int | None, centring: Centring, control: Control, validate: bool = False
+    data: AnyProblem, rank: int | None, centring: Centring, control: Control, validate: bool = False
 ) -> Estimate:
     """ALS at the given rank, or at the best. The penalty is validated wherever it matters."""
     if min(data.shape) == 1:
         rank = 1
     start = initial(control, rank, any(centring))
     plain = is_whole(data)
-    if rank is not None and not validate:
+    if rank is not None and not validate and "strength" not in control.checkpoint.notes:
         run = AlsRun(data, control, centring, 0.0 if plain else None)
         run.start_from(start)
         run.fill(rank)
@@ -36,16 +36,18 @@ def tuned_als(
         run.start_from(start)
         run.fill(rank or max(min(data.shape) // 2, 1))
         return run.estimate()
-    # A start that has seen the held-out entries would flatter itself.
-    path = _Path(holdout, centring, control, rank)
-    path.search()
-    best, strength = path.best, path.strength
-    del path, holdout
+    notes = control.checkpoint.notes
+    # Any other start has seen the held-out entries, and would flatter itself.
+    best = initial(control, rank, any(centring)) if "strength" in notes else None
+    if best is None or not notes.get("chosen"):
+        best = _Path(holdout, centring, control, rank, best).search()
+        notes["chosen"] = float(control.stop_reason is None)
+    del holdout
     run = AlsRun(data, control, centring)
-    run.shrinkage.strength = strength
+    run.shrinkage.strength = notes["strength"]
     run.start_from(best)
     run.converge()
-    return replace(run.estimate(), held_out_error=best.held_out_error)
+    return replace(run.estimate(), held_out_error=notes["held_out_error"])
 
 
 def _is_settled(run: AlsRun, rank: int) -> bool:
@@ -56,17 +58,24 @@ def _is_settled(run: AlsRun, rank: int) -> bool:
 
 
 class _Path:
+    """Leaves its best ridge strength and error in the checkpoint's notes, for a resumed fit."""
+
     def __init__(
-        self, holdout: Holdout, centring: Centring, control: Control, rank: int | None
+        self,
+        holdout: Holdout,
+        centring: Centring,
+        control: Control,
+        rank: int | None,
+        start: Estimate | None,
     ) -> None:
         self._holdout, self._control, self._given = holdout, control, rank
         self._run = AlsRun(holdout.train, control, centring)
         self._run.start_from(None)
-        self.best, self.strength = self._run.estimate(), 1.0
-        self._error = self._first_error = holdout.error(self.best.low_rank, self.best.offsets)
-        self.best = replace(self.best, held_out_error=self._error)
+        empty = self._run.estimate()
+        self._first_error = holdout.error(empty.low_rank, empty.offsets)
+        self._keep(start or empty, control.checkpoint.notes.get("strength", 1.0))
 
-    def search(self) -> None:
+    def search(self) -> Estimate:
         """Alternate the two paths while a lighter penalty makes room for more components."""
         for _ in range(4):
             self._along_ranks()
@@ -81,6 +90,13 @@ class _Path:
         while self._try_fewer():
             pass
         self._try(0.0)
+        return self.best
+
+    def _keep(self, best: Estimate, strength: float) -> None:
+        self.best = self._run.settled = best
+        self.strength = strength
+        self._error = self._holdout.error(best.low_rank, best.offsets)
+        self._control.checkpoint.notes |= {"strength": strength, "held_out_error": self._error}
 
     def _along_ranks(self) -> None:
         run, misses = self._run, 0
@@ -124,9 +140,8 @@ class _Path:
             kept, error = rank, self._holdout.error(fit.low_rank, fit.offsets)
         if not error < gain * self._error:
             return False
-        low_rank = leading(fit.low_rank, kept)
-        self.best = Estimate(low_rank, fit.offsets, self._holdout.error(low_rank, fit.offsets))
-        self._error, self.strength = error, self._run.shrinkage.strength
+        self._keep(Estimate(leading(fit.low_rank, kept), fit.offsets), self._run.shrinkage.strength)
+        self._error = error
         return True
 
     def _is_finished(self) -> bool:

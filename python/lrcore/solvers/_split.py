@@ -8,28 +8,29 @@ import numpy as np
 from .. import _core
 from .._control import Control
 from .._fit import Fit
-from .._observations import Observations
-from .._types import Array
+from .._observed import Observed
+from .._types import Array, MatrixLike
 
 _MOST_REPAIRS = 8
 
 
 @dataclass(frozen=True)
 class Split:
-    """L, and M − L at the gross errors, laid out as the observations' values are."""
+    """L, and M − L at the `flagged` gross errors, in the form that `Observed` gives."""
 
     low_rank: _core.Factors
-    errors: Array
+    errors: MatrixLike
+    flagged: int
     noisy: bool = False
 
-    def fit(self, method: str, observed: Observations, control: Control, rank: int | None) -> Fit:
+    def fit(self, method: str, observed: Observed, control: Control, rank: int | None) -> Fit:
         """Finish a call with this answer."""
         observed.warn_if_undetermined(self.low_rank.rank)
         return control.finish(method, self.low_rank, observed.as_outliers(self.errors), rank=rank)
 
 
 def error_threshold(
-    observed: Observations, low_rank: _core.Factors, tol: float, noise_limit: float = 0.0
+    observed: Observed, low_rank: _core.Factors, tol: float, noise_limit: float = 0.0
 ) -> float:
     """The weighted residual that neither noise, nor the tolerance, nor rounding explains."""
     m, n = observed.shape
@@ -39,22 +40,20 @@ def error_threshold(
     return max(noise_limit, 50 * tol * size, rounding) * math.sqrt(observed.kernel.largest_weight)
 
 
-def plain_split(observed: Observations, low_rank: _core.Factors, threshold: float) -> Split:
+def plain_split(observed: Observed, low_rank: _core.Factors, threshold: float) -> Split:
     """L as it is, with the residuals above `threshold`."""
-    errors = np.empty_like(observed.values)
-    _core.gross_errors(observed.kernel, low_rank, threshold, errors)
-    return Split(low_rank, errors)
+    errors, flagged = observed.gross_errors(low_rank, threshold)
+    return Split(low_rank, errors, int(flagged[0].sum()))
 
 
-def repaired_split(observed: Observations, low_rank: _core.Factors, threshold: float) -> Split:
+def repaired_split(observed: Observed, low_rank: _core.Factors, threshold: float) -> Split:
     """Like `plain_split`, but refits the rows and columns that are mostly flagged.
 
     Such a line is either ruined, or was left behind by the falling threshold. It had no pull on
     the others, so a robust regression on their factor recovers it if anything can.
     """
-    errors = np.empty_like(observed.values)
     counts = observed.kernel.row_counts(), observed.kernel.col_counts()
-    flagged = _core.gross_errors(observed.kernel, low_rank, threshold, errors)
+    errors, flagged = observed.gross_errors(low_rank, threshold)
     for _ in range(_MOST_REPAIRS if low_rank.rank else 0):
         suspects = [_suspects(*pair, low_rank.rank) for pair in zip(counts, flagged, strict=True)]
         if not any(lines.size for lines in suspects):
@@ -62,14 +61,13 @@ def repaired_split(observed: Observations, low_rank: _core.Factors, threshold: f
         factors = [low_rank.U * low_rank.s, low_rank.V]
         for axis, lines in enumerate(suspects):
             if lines.size:
-                part = observed.lines(axis, lines).kernel
-                factors[axis][lines] = _core.robust_coefficients(part, factors[1 - axis])
+                factors[axis][lines] = observed.robust_lines(axis, lines, factors[1 - axis])
         low_rank = _core.factored_svd(*factors)
         before = flagged[0].sum()
-        flagged = _core.gross_errors(observed.kernel, low_rank, threshold, errors)
+        errors, flagged = observed.gross_errors(low_rank, threshold, errors)
         if flagged[0].sum() >= before:
             break
-    return Split(low_rank, errors)
+    return Split(low_rank, errors, int(flagged[0].sum()))
 
 
 def _suspects(counts: Array, flagged: Array, rank: int) -> Array:

@@ -5,7 +5,7 @@ import numpy as np
 from .. import _core
 from .._control import Control
 from .._fit import leading
-from .._observations import Observations
+from .._observed import Observed
 from ._adm import BRISK, CLIP, MULTIPLIER, Adm, Pace
 from ._balance import Balance
 from ._noise import RankTest, fitted_share, noise_floor
@@ -20,7 +20,7 @@ _PATIENCE = 4
 
 
 def staged_split(
-    observed: Observations, rank: int | None, control: Control, start: _core.Factors | None = None
+    observed: Observed, rank: int | None, control: Control, start: _core.Factors | None = None
 ) -> Split:
     """Find L of at most this rank, or of any, and refit it on the inliers if the data is noisy."""
     observed.require_memory(4 + observed.dtype.itemsize, rank or _FIRST_WIDTH)
@@ -28,11 +28,13 @@ def staged_split(
     if balance is None:
         return _simplest(observed, rank, control, start)
     start = start and balance.scaled(start, -1)
-    return balance.undo(observed, _simplest(balance.apply(observed), rank, control, start))
+    balanced = observed.scaled(1 / balance.rows, 1 / balance.cols)
+    with control.checkpoint.through(lambda low_rank: balance.scaled(low_rank, 1)):
+        return balance.undo(observed, _simplest(balanced, rank, control, start))
 
 
 def _simplest(
-    observed: Observations, rank: int | None, control: Control, start: _core.Factors | None
+    observed: Observed, rank: int | None, control: Control, start: _core.Factors | None
 ) -> Split:
     """On exact data, a few lagging lines can earn a weak component of their own. Try without it.
 
@@ -44,8 +46,7 @@ def _simplest(
         and (strong := _strong_rank(split.low_rank)) < split.low_rank.rank
     ):
         trial = _solve(observed, strong, control, leading(split.low_rank, strong))
-        extra = np.count_nonzero(trial.errors) - np.count_nonzero(split.errors)
-        if trial.noisy or 2 * extra > sum(observed.shape):
+        if trial.noisy or 2 * (trial.flagged - split.flagged) > sum(observed.shape):
             break
         split = trial
     return split
@@ -59,7 +60,7 @@ def _strong_rank(low_rank: _core.Factors) -> int:
 
 
 def _solve(
-    observed: Observations, rank: int | None, control: Control, start: _core.Factors | None
+    observed: Observed, rank: int | None, control: Control, start: _core.Factors | None
 ) -> Split:
     if min(observed.shape) == 1:
         rank = 1

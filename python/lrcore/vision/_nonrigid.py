@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from .. import _penalties
 from .._arrays import as_array
 from .._control import MAX_ITER, Control
-from .._observations import observe
+from .._observe import observe
 from .._types import Array
 from ..solvers._second_order import SecondOrder
 from ..solvers._varpro import minimised

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from .. import _core
 from .._control import MAX_ITER, Control
-from .._observations import observe
+from .._observe import observe
 from .._types import Array
 from ..solvers._second_order import SecondOrder
 from ._tracks import Tracks, checked_tracks, stacked

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks, _core
 from .._control import Control
-from .._observations import observe
+from .._observe import observe
 from .._types import Array
 from ..solvers._pcp import pursue
 from ._frames import checked_stack, like, require_count

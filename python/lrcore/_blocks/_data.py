@@ -1,0 +1,243 @@
+"""Checked data in blocks. Each question about it is one pass."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, cached_property, partial
+from typing import Any, Self
+
+import numpy as np
+
+from .. import _core
+from .._fit import Fit
+from .._memory import memory_limit, require_memory
+from .._observations import Observations, stacked
+from .._observed import Observed
+from .._types import Array, MatrixLike
+from . import _block
+from ._passes import Passes
+from ._shelf import Shelf, Source, located
+
+_SIZE_SAMPLE = 64  # Twice what typical_sizes takes from a line.
+
+
+@dataclass
+class _Errors:
+    """The residuals above a threshold, of the data divided by `scales`."""
+
+    factors: tuple[Array, Array]
+    threshold: float
+    scales: tuple[Array, Array]
+
+
+class BlockData(Observed):
+    """`shelf(axis)` gives the blocks of a side. The second side is made only if it is needed."""
+
+    def __init__(self, source: Source, shelf: Callable[[int], Shelf]) -> None:
+        self._source, self._axis, self._shelf = source, source.axis, cache(shelf)
+        self._main = self._shelf(self._axis)
+        found = self._main.run(_block.census, None, self._main.each())
+        self._summaries: list[_block.Summary] = found.pieces
+        own = np.concatenate([summary.counts for summary in found.pieces])
+        self._counts = self._ordered(own, found.total.astype(np.int64))
+
+    @classmethod
+    def of(cls, source: Source) -> Self:
+        """Make the blocks, and check them."""
+        require_memory(
+            100 * sum(source.shape), f"a fit of shape {source.shape}", "drop empty rows and columns"
+        )
+        data = cls(source, source.shelf)
+        if data.count == 0:
+            raise ValueError(f"{source.name} has no observed entry")
+        return data
+
+    @cached_property
+    def kernel(self) -> _core.Blocks:
+        return _core.Blocks(
+            *self._counts,
+            max(summary.largest for summary in self._summaries),
+            max(summary.largest_weight for summary in self._summaries),
+            self._axis,
+            Passes(self._shelf),
+            partial(_entries, self._main, self._axis, self._counts[self._axis]),
+        )
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self._source.shape
+
+    @property
+    def dtype(self) -> np.dtype[np.floating]:
+        return self._source.dtype
+
+    @property
+    def stored_here(self) -> int:
+        return 0
+
+    def mean_weight(self) -> float | None:
+        if not any(summary.is_weighted for summary in self._summaries):
+            return None
+        return sum(summary.mass for summary in self._summaries) / self.count
+
+    def linked_groups(self) -> int:
+        from scipy.sparse import coo_array
+        from scipy.sparse.csgraph import connected_components
+
+        occupied = self._counts[1 - self._axis] > 0
+        positions = np.arange(len(occupied))
+        labels, blocks = positions, list(self._main.each())
+        for first in range(-15, len(blocks), 16):  # The first block alone usually links them all.
+            batch = dict.fromkeys(blocks[max(first, 0) : first + 16], ())
+            roots = self._main.run(_block.asked, _block.column_groups, batch).pieces
+            links = np.tile(labels, len(roots)), labels[np.concatenate(roots)]
+            graph = coo_array((np.ones(len(links[0])), links), shape=(len(labels), len(labels)))
+            labels = connected_components(graph, directed=False)[1][labels]
+            if np.ptp(labels[occupied]) == 0:
+                break
+        return len(np.unique(labels[occupied]))
+
+    def typical_sizes(self) -> tuple[Array, Array]:
+        own = np.concatenate(self._ask(_block.row_sizes))
+        # The lines that the kernel would sample first, placed so that it meets them in that order.
+        count = min(math.ceil(_SIZE_SAMPLE / self.occupancy()), len(own))
+        wanted = np.empty(count, int)
+        wanted[_scattered(count, count)] = _scattered(len(own), count)
+        sample = self._lines(np.sort(wanted)).lines(0, wanted.argsort().argsort())
+        return self._ordered(own, sample.typical_sizes()[1])
+
+    def linear_map(self) -> _core.LinearMap:
+        main, axis = self._main, self._axis
+
+        def apply(x: Array, transposed: bool) -> Array:
+            if transposed == bool(axis):
+                return np.concatenate(main.run(_block.times, x, main.each()).pieces)
+            return np.asarray(main.run(_block.transpose_times, None, main.cut(x)).total)
+
+        return _core.callback_map(*self.shape, apply)
+
+    def entries(self, numbers: Array) -> tuple[Array, Array, Array, Array]:
+        return _entries(self._shelf(0), 0, self._counts[0], numbers)
+
+    def sample(self, count: int) -> tuple[Array, Array, Array, Array]:
+        numbers = np.arange(0, self.count, self.count // count + 1)
+        return _entries(self._main, self._axis, self._counts[self._axis], numbers)
+
+    def without(self, numbers: Array) -> Self:
+        cells = self.entries(numbers)[:2]
+
+        def own(shelf: Shelf, axis: int) -> tuple[None, dict[int, Any]]:
+            order = np.lexsort((cells[1 - axis], cells[axis]))
+            lines, positions = cells[axis][order], cells[1 - axis][order]
+            cuts = lines.searchsorted(shelf.edges)
+            spans = {i: slice(cuts[i], cuts[i + 1]) for i in shelf.each()}
+            return None, {i: (lines[s] - shelf.edges[i], positions[s]) for i, s in spans.items()}
+
+        return self._edited(_without, own)
+
+    def scaled(self, rows: Array, cols: Array) -> Self:
+        sides = rows, cols
+        return self._edited(_scaled, lambda shelf, axis: (sides[1 - axis], shelf.cut(sides[axis])))
+
+    def marks(self) -> Self:
+        return self._edited(_marks, lambda shelf, _: (None, shelf.each()))
+
+    def in_memory(self) -> Observations:
+        size = self.count if self._source.is_sparse else math.prod(self.shape)
+        require_memory(40 * size, "a second-order fit", 'use method="als"')
+        whole = self._lines(np.arange(self.shape[self._axis]))
+        weights = None if self.mean_weight() is None else whole.weights
+        if self._axis == 0:
+            return Observations(whole.values, weights, whole.pattern)
+        return Observations(whole.values.T, None if weights is None else weights.T)
+
+    def robust_lines(self, axis: int, indices: Array, basis: Array) -> Array:
+        if axis == self._axis:
+            own = located(indices, self._main.edges)
+            return np.concatenate(self._main.run(_block.robust_rows, basis, own).pieces)
+        # Lines that cross the blocks come to this process, as many at a time as fit.
+        step = max(memory_limit() // (200 * len(basis)), 1)
+        found = []
+        for first in range(0, len(indices), step):
+            batch = indices[first : first + step]
+            part = stacked(self._ask(_columns, batch))
+            found.append(part.robust_lines(1, np.arange(len(batch)), basis))
+        return np.concatenate(found)
+
+    def gross_errors(
+        self, low_rank: _core.Factors, threshold: float, reuse: MatrixLike = None
+    ) -> tuple[_Errors, tuple[Array, Array]]:
+        factors = low_rank.U * low_rank.s, low_rank.V
+        own, other = self._ordered(*factors)
+        found = self._main.run(_block.count_errors, (other, threshold), self._main.cut(own))
+        flagged = self._ordered(np.concatenate(found.pieces), found.total.astype(np.int64))
+        return _Errors(
+            factors, threshold, (np.ones(self.shape[0]), np.ones(self.shape[1]))
+        ), flagged
+
+    def scale_entries(self, entries: _Errors, rows: Array, cols: Array) -> None:
+        entries.scales = rows, cols
+
+    def as_outliers(self, errors: _Errors) -> MatrixLike:
+        (left, right), (own, other) = self._ordered(*errors.factors), self._ordered(*errors.scales)
+        lefts, scales = self._main.cut(left), self._main.cut(own)
+        shared = right, errors.threshold, other
+        return self._source.assembled(
+            _block.errors, shared, {i: (lefts[i], scales[i]) for i in lefts}
+        )
+
+    def adopt(self, fit: Fit) -> Fit:
+        return self._source.adopt(fit)
+
+    def _ordered(self, first: Array, second: Array) -> tuple[Array, Array]:
+        """Turns rows and columns into the blocks' lines and positions, or back."""
+        return (second, first) if self._axis else (first, second)
+
+    def _ask(self, question: Callable[..., Any], *arguments: object) -> list[Any]:
+        return self._main.run(_block.asked, question, self._main.each(arguments)).pieces
+
+    def _lines(self, indices: Array) -> Observations:
+        own = {i: (0, rows) for i, rows in located(indices, self._main.edges).items()}
+        return stacked(self._main.run(_block.asked, Observations.lines, own).pieces)
+
+    def _edited(
+        self, edit: _block.Edit, arguments: Callable[[Shelf, int], tuple[Any, dict[int, Any]]]
+    ) -> Self:
+        before = self._shelf
+        return type(self)(
+            self._source, lambda axis: before(axis).edited(edit, *arguments(before(axis), axis))
+        )
+
+
+def _entries(
+    shelf: Shelf, axis: int, counts: Array, numbers: Array
+) -> tuple[Array, Array, Array, Array]:
+    own = located(numbers, np.append(0, np.cumsum(counts))[shelf.edges])
+    found = shelf.run(_block.asked, Observations.entries, {i: (own[i],) for i in own}).pieces
+    shifted = [(part[0] + shelf.edges[i], *part[1:]) for i, part in zip(own, found, strict=True)]
+    lines, positions, values, weights = map(np.concatenate, zip(*shifted, strict=True))
+    return (positions, lines, values, weights) if axis else (lines, positions, values, weights)
+
+
+def _scattered(size: int, count: int) -> Array:
+    """The order of typical_sizes.cpp."""
+    step = int(0.618 * size) + 1
+    while math.gcd(step, size) > 1:
+        step += 1
+    return np.arange(count) * step % size
+
+
+def _columns(data: Observations, indices: Array) -> Observations:
+    return data.lines(1, indices).lines(1, np.arange(data.shape[0]))
+
+
+def _without(data: Observations, _: None, cells: tuple[Array, Array]) -> Observations:
+    return data.without_cells(*cells)
+
+
+def _scaled(data: Observations, cols: Array, rows: Array) -> Observations:
+    return data.scaled(rows, cols)
+
+
+def _marks(data: Observations, _: None, __: None) -> Observations:
+    return data.marks()

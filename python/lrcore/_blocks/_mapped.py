@@ -1,0 +1,102 @@
+"""Blocks of arrays that this process can slice, such as memory maps."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from .._arrays import as_array, check_shape, working_dtype
+from .._fit import Fit
+from .._observations import Observations
+from .._observe import broadcast
+from .._types import Array, MatrixLike
+from ._block import Task, dense_block
+from ._shelf import LocalShelf, Shelf, Source
+from ._storage import Storage, block_edges, release
+
+
+class MappedSource(Source):
+    """Reads along the contiguous lines, unless `cuts` gives the axis and the edges."""
+
+    def __init__(
+        self,
+        name: str,
+        values: MatrixLike,
+        mask: MatrixLike,
+        weights: MatrixLike,
+        missing: Sequence[float],
+        cuts: tuple[int, Array] | None = None,
+    ) -> None:
+        self.name, self.shape = name, check_shape(name, values.shape)
+        self.dtype = working_dtype(name, values.dtype)
+        self.axis = cuts[0] if cuts else int(abs(values.strides[1]) > abs(values.strides[0]))
+        arrays: list[MatrixLike] = [values] + [
+            None if array is None else broadcast(label, as_array(label, array), self.shape)
+            for label, array in (("mask", mask), ("weights", weights))
+        ]
+        if self.axis:
+            arrays = [None if array is None else array.T for array in arrays]
+        edges = cuts[1] if cuts else _edges(arrays[0].shape)
+        label = f"{name}.T" if self.axis else name
+        self._main = LocalShelf(edges, partial(_read, arrays, edges, label, missing), arrays)
+
+    def shelf(self, axis: int) -> Shelf:
+        if axis == self.axis:
+            return self._main
+        # Reading across a file costs a pass for every block, so a transposed copy is made once.
+        main, shape = self._main, (self.shape[axis], self.shape[1 - axis])
+        count = 1 if main.mapped[2] is None else 2
+        storage = Storage(2 * count * shape[0] * shape[1] * self.dtype.itemsize)
+        copies = [storage.empty(shape, self.dtype) for _ in range(count)]
+        edges = _edges(shape)
+        for index, (first, last) in enumerate(pairwise(main.edges)):
+            block = main.read(index)
+            for copy, part in zip(copies, (block.values, block.weights), strict=False):
+                for a, b in pairwise(edges):
+                    copy[a:b, first:last] = np.asarray(part)[:, a:b].T
+                    release(copy)
+            release(*main.mapped)
+
+        def read(index: int) -> Observations:
+            parts = [np.asarray(copy[edges[index] : edges[index + 1]]) for copy in copies]
+            return Observations(parts[0], parts[1] if count == 2 else None)
+
+        return LocalShelf(edges, read, copies)
+
+    def assembled(self, task: Task, shared: Any, own: Mapping[int, Any]) -> MatrixLike:
+        main = self._main
+        result = _empty((self.shape[self.axis], self.shape[1 - self.axis]), self.dtype)
+        for index, (first, last) in enumerate(pairwise(main.edges)):
+            result[first:last] = main.run(task, shared, {index: own[index]}).pieces[0]
+            release(result)
+        return result.T if self.axis else result
+
+    def adopt(self, fit: Fit) -> Fit:
+        return replace(fit, _product=_product)
+
+
+def _edges(shape: tuple[int, ...]) -> Array:
+    return block_edges(shape[0], 8 * shape[1])
+
+
+def _read(
+    arrays: Sequence[MatrixLike], edges: Array, name: str, missing: Sequence[float], index: int
+) -> Observations:
+    first, last = edges[index : index + 2]
+    values, mask, weights = (None if array is None else array[first:last] for array in arrays)
+    return dense_block(values, mask, weights, f"{name}[{first}:{last}]", missing).observed
+
+
+def _empty(shape: tuple[int, int], dtype: np.dtype[Any]) -> Array:
+    return Storage(shape[0] * shape[1] * dtype.itemsize).empty(shape, dtype)
+
+
+def _product(left: Array, right: Array) -> Array:
+    result = _empty((len(left), len(right)), left.dtype)
+    for first, last in pairwise(_edges(result.shape)):
+        result[first:last] = left[first:last] @ right.T
+        release(result)
+    return result

@@ -1,0 +1,74 @@
+"""Saves a fit as it runs, so that the same call can go on from there."""
+
+import contextlib
+import os
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from . import _core
+from ._atomic import check_writable
+from ._fit import Fit, Offsets, load
+
+PathLike = str | os.PathLike[str] | None
+_LONGEST_WAIT = 60.0
+
+
+class Checkpoint:
+    """With no path, it saves nothing.
+
+    `identity` tells this call from others. It is saved with `notes`, which a solver keeps up to
+    date, in a last record of the history.
+    """
+
+    def __init__(self, path: PathLike = None, **identity: float) -> None:
+        if path is not None and not isinstance(path, str | os.PathLike):
+            raise TypeError(f"checkpoint must be a path or None, got {path!r}")
+        self._path = None if path is None else Path(path)
+        self._identity = identity
+        self.saved = self._read(self._path) if self._path else None
+        self.notes: dict[str, float] = dict(self.saved.history[-1]) if self.saved else {}
+        self.as_fit: Callable[[_core.Factors, Offsets], Fit] | None = None
+        self._convert: Callable[[_core.Factors], _core.Factors] | None = None
+        self._start = self._due = time.monotonic()
+
+    def offer(self, state: Callable[[], tuple[_core.Factors, Offsets]]) -> None:
+        """Save the state, if it is time: never for more than a twentieth of the fit's."""
+        if self._path is None or self.as_fit is None or (now := time.monotonic()) < self._due:
+            return
+        low_rank, offsets = state()
+        self.write(self.as_fit(self._convert(low_rank) if self._convert else low_rank, offsets))
+        cost = time.monotonic() - now
+        self._due = now + max(20 * cost, min((now - self._start) / 10, _LONGEST_WAIT))
+
+    def write(self, fit: Fit) -> None:
+        """Replace the file with this fit, less its outliers."""
+        if self._path is not None:
+            history = [*fit.history, self.notes | self._identity]
+            replace(fit, history=history, _outliers=None).save(self._path)
+
+    @contextlib.contextmanager
+    def through(self, convert: Callable[[_core.Factors], _core.Factors]) -> Iterator[None]:
+        """While a solver works in other units: how its factors go back to the data's."""
+        self._convert = convert
+        try:
+            yield
+        finally:
+            self._convert = None
+
+    def _read(self, path: Path) -> Fit | None:
+        check_writable(path)
+        if not path.exists():
+            return None
+        try:
+            saved = load(path)
+        except ValueError as error:
+            raise ValueError(f"cannot resume: {error}; remove it to start afresh") from None
+        last = saved.history[-1] if saved.history else {}
+        if any(last.get(name) != value for name, value in self._identity.items()):
+            raise ValueError(
+                f"{path} is not a checkpoint of this call: the data, rank or centring differ; "
+                "choose another path, and pass the saved fit as init to start from it"
+            )
+        return saved

@@ -1,0 +1,173 @@
+"""What the solvers ask of checked data, whether it is in memory or in blocks."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+
+from . import _core
+from ._checkpoint import Checkpoint, PathLike
+from ._fit import Fit
+from ._memory import require_memory
+from ._types import Array, MatrixLike
+from ._warnings import warn
+
+if TYPE_CHECKING:
+    from ._observations import Observations
+
+
+class Observed(ABC):
+    """A matrix with gaps and weights."""
+
+    @property
+    @abstractmethod
+    def kernel(self) -> _core.Observations | _core.Blocks:
+        """The kernels' view. Making it takes one pass over the data."""
+
+    @property
+    @abstractmethod
+    def shape(self) -> tuple[int, int]: ...
+
+    @property
+    @abstractmethod
+    def dtype(self) -> np.dtype[np.floating]: ...
+
+    @property
+    @abstractmethod
+    def stored_here(self) -> int:
+        """The entries for which a solver's work arrays must fit in this process."""
+
+    @abstractmethod
+    def mean_weight(self) -> float | None:
+        """Over the observations; None if there are no weights."""
+
+    @abstractmethod
+    def linked_groups(self) -> int:
+        """How many groups of rows and columns share no observation."""
+
+    @abstractmethod
+    def typical_sizes(self) -> tuple[Array, Array]:
+        """For each row and each column, the lower quartile of a sample of magnitudes."""
+
+    @abstractmethod
+    def linear_map(self) -> _core.LinearMap:
+        """Products with the matrix. Dense data must have no gaps."""
+
+    @abstractmethod
+    def entries(self, numbers: Array) -> tuple[Array, Array, Array, Array]:
+        """The rows, columns, values and weights of some observations, numbered row by row."""
+
+    @abstractmethod
+    def without(self, numbers: Array) -> Self:
+        """All but some observations, numbered row by row."""
+
+    @abstractmethod
+    def scaled(self, rows: Array, cols: Array) -> Self:
+        """The data times a factor for each row and each column."""
+
+    @abstractmethod
+    def marks(self) -> Self:
+        """Ones where there is an observation, and zeros elsewhere."""
+
+    @abstractmethod
+    def in_memory(self) -> "Observations":
+        """All of the data, in this process."""
+
+    @abstractmethod
+    def robust_lines(self, axis: int, indices: Array, basis: Array) -> Array:
+        """Robust coefficients on a basis, for some rows (axis 0) or columns (axis 1)."""
+
+    @abstractmethod
+    def gross_errors(
+        self, low_rank: _core.Factors, threshold: float, reuse: MatrixLike = None
+    ) -> tuple[MatrixLike, tuple[Array, Array]]:
+        """The residuals above `threshold`, and their number in each row and each column.
+
+        They are in a form for the next two methods. Earlier ones may be given to be overwritten.
+        """
+
+    @abstractmethod
+    def scale_entries(self, entries: MatrixLike, rows: Array, cols: Array) -> None:
+        """Take the errors of ``scaled(1 / rows, 1 / cols)`` to this data's units, in place."""
+
+    @abstractmethod
+    def as_outliers(self, errors: MatrixLike) -> MatrixLike:
+        """Errors as `Fit.outliers`: sparse, without zeros, if the data is."""
+
+    def sample(self, count: int) -> tuple[Array, Array, Array, Array]:
+        """As `entries`, for at most about this many that are spread evenly."""
+        return self.entries(np.arange(0, self.count, self.count // count + 1))
+
+    def checkpoint(self, path: PathLike, rank: int | None, **call: float) -> Checkpoint:
+        """A checkpoint that only the same call on the same data resumes from."""
+        facts = {"observed": self.count, "largest": self.kernel.largest, "given_rank": rank or 0}
+        return Checkpoint(path, **facts, **call)
+
+    def adopt(self, fit: Fit) -> Fit:
+        """The fit, with large outputs of the kind that suits this data."""
+        return fit
+
+    @property
+    def count(self) -> int:
+        return self.kernel.observed
+
+    @property
+    def density(self) -> float:
+        """The share of the matrix that is observed."""
+        return self.count / (self.shape[0] * self.shape[1])
+
+    def occupancy(self) -> float:
+        """The share that is observed, in the rows and columns that have any observation."""
+        counts = self.kernel.row_counts(), self.kernel.col_counts()
+        return self.count / math.prod(int(np.count_nonzero(count)) for count in counts)
+
+    def mean_curvature(self) -> float:
+        """The mean weight of a cell in those rows and columns, with gaps as zero."""
+        return self.occupancy() * (self.mean_weight() or 1.0)
+
+    def require_memory(self, bytes_per_entry: float, rank: int) -> None:
+        """Refuse a solver whose work arrays cannot fit."""
+        require_memory(
+            self.stored_here * bytes_per_entry + 80 * sum(self.shape) * rank,
+            f"a rank-{rank} fit of a {self.shape[0]}×{self.shape[1]} matrix",
+            "lower the rank, pass float32 or a sparse matrix, or fit a part of the data",
+        )
+
+    def warn_if_undetermined(self, rank: int) -> None:
+        """Name the rows and columns that the observations cannot fix at this rank."""
+        if self.density == 1:
+            return
+        for axis, counts in (
+            ("row", self.kernel.row_counts()),
+            ("column", self.kernel.col_counts()),
+        ):
+            if (empty := np.flatnonzero(counts == 0)).size:
+                warn(f"{_listed(axis, empty)} no observation; the low-rank part is zero there")
+            if (few := np.flatnonzero((counts > 0) & (counts < rank))).size:
+                warn(
+                    f"{_listed(axis, few)} fewer observations than the rank, {rank}; "
+                    "the gaps there are not determined, and hold one of many possible fits"
+                )
+        if (groups := self.linked_groups()) > 1:
+            warn(
+                f"the observations form {groups} groups of rows and columns that nothing links; "
+                "the entries between the groups are not determined"
+            )
+
+
+def check_magnitude(name: str, size: float, dtype: np.dtype[np.floating]) -> None:
+    """Refuse values whose sums and squares would overflow or vanish."""
+    limit = 1e28 if dtype == np.float32 else 1e100
+    if size != 0 and not 1 / limit <= size <= limit:
+        raise ValueError(
+            f"{name} has values of size {size:.1e}; in {dtype} they must be between "
+            f"{1 / limit:.0e} and {limit:.0e}, so rescale it"
+        )
+
+
+def _listed(axis: str, indices: Array) -> str:
+    if indices.size == 1:
+        return f"{axis} {indices[0]} has"
+    more = f" and {indices.size - 5} more" if indices.size > 5 else ""
+    return f"{axis}s {', '.join(map(str, indices[:5]))}{more} have"

@@ -1,0 +1,61 @@
+"""Follows a subspace through batches of rows: an incremental SVD of rows with clipped residuals."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .._types import Array
+from ..solvers._noise import SIGMAS_PER_MEDIAN
+
+_CLIP = 3 * SIGMAS_PER_MEDIAN
+_RECENT, _WILD = 50, 3.0
+
+
+@dataclass
+class Stream:
+    """The past, as `weight` rows whose root mean square score on each component is `scores`."""
+
+    scores: Array
+    weight: float
+    spreads: Array = field(default_factory=lambda: np.empty(0))  # Of the last rows' residuals.
+
+    def follow(
+        self,
+        components: Array,
+        rows: Array,
+        fitted: Array,
+        weights: Array,
+        half_life: float,
+        centred: bool,
+    ) -> tuple[Array, Array]:
+        """Return the new components, and how far the mean moves if the rows are `centred` on it.
+
+        `fitted` is each row's robust fit to the old components, which also stands in for its gaps.
+        """
+        residuals = rows - fitted
+        spreads = _spreads(residuals, len(components))
+        recent = np.append(self.spreads, spreads)[-max(_RECENT, len(rows)) :]
+        self.spreads, usual = recent[-_RECENT:], float(np.median(recent))
+        # A row that is wild from end to end gets no more pull than its neighbours.
+        limits = _CLIP * np.minimum(spreads, _WILD * usual)[:, None]
+        clean = fitted + np.nan_to_num(np.clip(residuals, -limits, limits))
+        trust = np.divide(_WILD * usual, spreads, np.ones(len(rows)), where=spreads > _WILD * usual)
+        weights = weights * trust**2 * 0.5 ** (np.arange(len(rows))[::-1] / half_life)
+        old = self.weight * 0.5 ** (len(rows) / half_life)
+        self.weight = old + float(weights.sum()) or 1.0
+        shift = weights @ clean / self.weight if centred else np.zeros(rows.shape[1])
+        past = np.vstack([components * self.scores[:, None], shift]) * math.sqrt(old)
+        stack = np.vstack([past, (clean - shift) * np.sqrt(weights)[:, None]])
+        _, s, vt = np.linalg.svd(stack / math.sqrt(self.weight), full_matrices=False)
+        self.scores, vt = s[: len(components)], vt[: len(components)]
+        # Signs follow the old components', so that a score keeps its meaning.
+        signs = np.where(np.sum(vt * components, axis=1) < 0, -1.0, 1.0)
+        return (vt * signs[:, None]).astype(components.dtype), shift
+
+
+def _spreads(residuals: Array, rank: int) -> Array:
+    """Each row's median magnitude, beyond the `rank` entries that any row can fit."""
+    counts = np.sum(~np.isnan(residuals), axis=1)
+    at = np.maximum(np.minimum((counts + rank) // 2, counts - 1), 0)
+    return np.asarray(np.nan_to_num(np.sort(abs(residuals), axis=1)[np.arange(len(at)), at]))

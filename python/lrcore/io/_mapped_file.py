@@ -1,0 +1,58 @@
+"""A .npy file that is read and written a block at a time."""
+
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from .._arrays import check_shape, working_dtype
+from .._blocks._storage import block_edges, release
+from .._npz import read_npy
+from .._types import Array
+from ._numbers import sentinels
+
+
+class MappedFile:
+    """`matrix` is the file's memory map, in which NaN and the values in `marks` are gaps."""
+
+    kind = "array"
+    carried: Sequence[str] = ()
+
+    def __init__(self, path: Path, missing: Sequence[str]) -> None:
+        self.path, self.matrix, self.marks = path.resolve(), read_npy(path), sentinels(missing)
+        check_shape(str(path), self.matrix.shape)
+        self._dtype = working_dtype(str(path), self.matrix.dtype)
+        self.by_columns = not self.matrix.flags.c_contiguous
+
+    def label(self, row: int, col: int) -> tuple[str, str]:
+        """A cell's indices, from zero."""
+        return str(row), str(col)
+
+    def edges(self) -> Array:
+        """Where the file's contiguous lines are cut into blocks."""
+        lines, length = self.matrix.shape[:: -1 if self.by_columns else 1]
+        return block_edges(lines, 32 * length)
+
+    def rewrite(self, path: Path, change: Callable[[slice, slice, Array], None]) -> None:
+        """Write a copy. change(rows, columns, values) edits each block, whose gaps are NaN."""
+        header = {
+            "descr": self._dtype.str,
+            "fortran_order": self.by_columns,
+            "shape": self.matrix.shape,
+        }
+        with path.open("wb") as file:
+            np.lib.format.write_array_header_1_0(file, header)
+            for first, last in pairwise(self.edges().tolist()):
+                rows, cols = (slice(first, last), slice(0, None))[:: -1 if self.by_columns else 1]
+                block = self.matrix[rows, cols].astype(self._dtype, order="K")
+                block[np.isin(block, np.array(self.marks, self._dtype))] = np.nan
+                change(rows, cols, block)
+                (block.T if self.by_columns else block).tofile(file)
+                release(self.matrix)
+
+
+def read_lines(path: Path, by_columns: bool, first: int, last: int) -> Array:
+    """A copy of some rows or columns, for a worker that sees the same file."""
+    matrix = read_npy(path)
+    return np.array(matrix[:, first:last] if by_columns else matrix[first:last])
