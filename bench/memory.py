@@ -29,11 +29,16 @@ def status(field):
     return 1024 * int(re.search(rf"{field}:\s+(\d+)", Path("/proc/self/status").read_text())[1])
 
 
+def reset_peak():
+    """Returns the bytes in use."""
+    Path("/proc/self/clear_refs").write_text("5")
+    return status("VmRSS")
+
+
 def measure(name):
     make, call = CASES[name]
     X = make()
-    Path("/proc/self/clear_refs").write_text("5")  # Resets the peak.
-    before = status("VmRSS")
+    before = reset_peak()
     call(X)
     extra = status("VmHWM") - before
     if isinstance(X, np.ndarray):

@@ -16,6 +16,8 @@ using ReleaseGil = py::call_guard<py::gil_scoped_release>;
 using DoubleArray = py::array_t<double, py::array::forcecast>;
 template <class T>
 using Contiguous = py::array_t<T, py::array::c_style | py::array::forcecast>;
+using Indices = Contiguous<Index>;
+using Doubles = Contiguous<double>;
 
 template <class T, int Flags>
 MatrixView<const T> view_of(const py::array_t<T, Flags>& array) {

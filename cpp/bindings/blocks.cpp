@@ -8,9 +8,6 @@
 namespace lrcore::bindings {
 namespace {
 
-using Indices = Contiguous<Index>;
-using Doubles = Contiguous<double>;
-
 /// run(axis, common, lines, step) gives lines and sums, and entries(numbers) gives four arrays.
 class CallbackBlocks final : public Blocks {
  public:

@@ -4,8 +4,6 @@
 namespace lrcore::bindings {
 namespace {
 
-using Doubles = const Contiguous<double>&;
-
 SmoothLoss loss_of(const py::function& function) {
   // The kernel copies and drops this without the GIL, so the reference is held by keep_alive.
   return [callable = py::handle(function)](const Matrix& x, Matrix& gradient) {
@@ -18,10 +16,10 @@ SmoothLoss loss_of(const py::function& function) {
 
 void bind_measurements(py::module_& module) {
   py::class_<Measurements>(module, "Measurements")
-      .def(py::init(
-               [](const LinearMap& map, Index rows, Index cols, Doubles values, Doubles weights) {
-                 return Measurements{&map, rows, cols, vector_of(values), vector_of(weights)};
-               }),
+      .def(py::init([](const LinearMap& map, Index rows, Index cols, const Doubles& values,
+                       const Doubles& weights) {
+             return Measurements{&map, rows, cols, vector_of(values), vector_of(weights)};
+           }),
            py::keep_alive<1, 2>());
   module.def("left_multiplication", &left_multiplication, py::keep_alive<0, 1>());
   module.def("measure_components", [](const Measurements& data, const Factors& factors) {
@@ -45,7 +43,7 @@ void bind_als(py::module_& module) {
       .def(py::init(&als_of<Blocks>), py::keep_alive<1, 2>())
       .def(py::init<const Measurements&, std::uint64_t>(), py::keep_alive<1, 2>())
       .def("solve",
-           [](Als& self, int axis, Doubles fixed, Doubles per_weight) {
+           [](Als& self, int axis, const Doubles& fixed, const Doubles& per_weight) {
              const Ridge ridge{vector_of(fixed), vector_of(per_weight)};
              return released(
                  [&] { return self.solve(axis == 0 ? Side::kRows : Side::kColumns, ridge); });
@@ -55,7 +53,7 @@ void bind_als(py::module_& module) {
       .def("grow", &Als::grow, ReleaseGil())
       .def("truncate", &Als::truncate)
       .def("set_estimate",
-           [](Als& self, const Factors& low_rank, Doubles rows, Doubles cols) {
+           [](Als& self, const Factors& low_rank, const Doubles& rows, const Doubles& cols) {
              self.set_estimate({low_rank, {vector_of(rows), vector_of(cols)}});
            })
       .def("low_rank", [](const Als& self) { return self.estimate().low_rank; })

@@ -11,6 +11,9 @@ function(lrcore_add_library target directory)
   target_link_libraries(${target} PRIVATE $<BUILD_INTERFACE:lrcore_eigen> OpenMP::OpenMP_CXX)
   target_compile_definitions(${target} PRIVATE EIGEN_MPL2_ONLY EIGEN_DONT_PARALLELIZE
                                                LRCORE_VERSION="${PROJECT_VERSION}")
+  # Parsing these takes most of a source file's time.
+  target_precompile_headers(${target} PRIVATE <Eigen/Core> <functional> <map> <memory> <numeric>
+                                              <optional> <random> <variant>)
   # NaN marks a gap, so -ffast-math is out. These two let branches and square roots vectorise.
   target_compile_options(${target} PRIVATE -fno-trapping-math -fno-math-errno -ffp-contract=fast
                                            -Wno-ignored-attributes ${ARGN})
@@ -35,6 +38,5 @@ install(FILES ${PROJECT_SOURCE_DIR}/third_party/eigen/NOTICE ${PROJECT_SOURCE_DI
 check_cxx_compiler_flag(-march=x86-64-v3 LRCORE_HAS_X86_64_V3)
 if(LRCORE_CPU_LEVELS AND LRCORE_HAS_X86_64_V3 AND CMAKE_SYSTEM_NAME STREQUAL Linux)
   lrcore_add_library(lrcore_v3 lib/glibc-hwcaps/x86-64-v3 -march=x86-64-v3)
-  set_target_properties(lrcore_v3 PROPERTIES EXPORT_COMPILE_COMMANDS OFF)
   install(TARGETS lrcore_v3 LIBRARY DESTINATION lib/glibc-hwcaps/x86-64-v3)
 endif()

@@ -49,7 +49,7 @@ EIGEN_ALWAYS_INLINE void multiply_tile(Block<const T> a, MatrixView<const T> b, 
     }
   }
   const T* column = a.data;
-  const T* scalars = &b(0, col);
+  const T* scalars = b.data + col * b.col_stride;
   for (Index k = 0; k < b.rows; ++k, column += a.stride, scalars += b.row_stride) {
     P part[Height];
     if constexpr (Height == 3) {

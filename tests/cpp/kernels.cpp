@@ -64,7 +64,7 @@ void programme() {
 }
 
 void varpro() {
-  const Factors truth = planted(3, 53, 29);
+  const Factors truth = planted(3, 37, 19);
   for (const Index most_factored : {0, 3000}) {
     in_each_form(truth, 0.3, 0, [&](const Observations& data) {
       VarPro solver(data);

@@ -10,6 +10,7 @@ import dask
 import numpy as np
 
 from .._arrays import working_dtype
+from .._extras import require
 from .._fit import Fit
 from .._memory import require_memory
 from .._observations import Observations
@@ -20,7 +21,7 @@ from ._cluster import QUIET, ClusterShelf, active_client
 from ._dask_array import lazy_product
 from ._shelf import LocalShelf, Shelf, Source
 
-_BLOCK_ENTRIES = 5_000_000
+_BLOCK_ENTRIES = 4_000_000
 _Triplets = tuple[Array, Array, Array]
 
 
@@ -128,14 +129,26 @@ def _shelf(
     split = dask.delayed(partial(_split, edges, axis), nout=len(edges) - 1)
     pieces = [list(split(partition)) for partition in partitions]
     label = f"{name}.T" if axis else name
-    blocks = [
-        dask.delayed(partial(_block, f"{label}[{a}:{b}]", (b - a, shape[1 - axis])))(*own)
-        for (a, b), *own in zip(pairwise(edges.tolist()), *pieces, strict=True)
-    ]
-    if client is not None:
-        return ClusterShelf.of(client, edges, blocks)
-    computed = dask.compute(*blocks)
-    return LocalShelf(edges, lambda index: computed[index].observed)
+
+    def blocks(pieces: list[list[Any]]) -> list[Any]:
+        return [
+            dask.delayed(partial(_block, f"{label}[{a}:{b}]", (b - a, shape[1 - axis])))(*own)
+            for (a, b), *own in zip(pairwise(edges.tolist()), *pieces, strict=True)
+        ]
+
+    if client is None:
+        computed = dask.compute(*blocks(pieces))
+        return LocalShelf(edges, lambda index: computed[index].observed)
+    # All at once, the pieces would be copied between the workers, and kept until the last block.
+    wait, wave = require("distributed", "dask").wait, sum(client.nthreads().values()) or 1
+    with dask.config.set(QUIET):
+        waiting, done = blocks(dask.persist(*pieces)), []
+    wait(waiting)
+    while waiting:
+        done += client.compute(waiting[:wave])
+        del waiting[:wave]
+        wait(done[:-wave])
+    return ClusterShelf(client, edges, done)
 
 
 def _split(edges: Array, axis: int, triplets: _Triplets) -> list[_Triplets]:
@@ -147,9 +160,13 @@ def _split(edges: Array, axis: int, triplets: _Triplets) -> list[_Triplets]:
     order = homes.argsort(kind="stable")
     groups = np.split(order, np.cumsum(np.bincount(homes, minlength=count))[:count])
     return [
-        (lines[at] - int(a), positions[at], values[at])
-        for a, at in zip(edges[:-1], groups, strict=False)
+        (_narrowed(lines[at] - int(first)), _narrowed(positions[at]), values[at])
+        for first, at in zip(edges[:-1], groups, strict=False)
     ]
+
+
+def _narrowed(indices: Array) -> Array:
+    return indices.astype(np.uint16) if indices.max(initial=0) < 1 << 16 else indices
 
 
 def _block(name: str, shape: tuple[int, int], *pieces: _Triplets) -> Block:
