@@ -20,14 +20,14 @@ def ours(call, L):
     return Side("lrcore", call, lambda fit: error(fit.low_rank, L))
 
 
-def accelerated_projections(X, L):
+def accelerated_projections(X, L, rank=10):
     from rpca import RobustPCA
 
     mirrored = np.vstack([X, -X])  # Its centring would otherwise mix the outliers into L.
 
     def run():
         with contextlib.redirect_stdout(io.StringIO()):
-            return RobustPCA(10, tol=1e-8, verbose=False).fit(mirrored)
+            return RobustPCA(rank, tol=1e-8, verbose=False).fit(mirrored)
 
     return Side("`rpca`", run, lambda model: error(model.low_rank_[: len(X)], L))
 

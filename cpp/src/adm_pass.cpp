@@ -24,11 +24,12 @@ struct Corrector {
   /// place(piece) says where that piece of E goes.
   template <class Place>
   void operator()(Range range, InfluenceSums& sums, const Place& place) const {
+    const Index ahead = kIsDense<Lines> ? 4 * lines.length : 0;
     panels.for_each(range, [&](const Piece& piece, const T* estimate) {
       const T* weights = lines.weights == nullptr ? nullptr : lines.weights + piece.source;
       float* dual = multiplier == nullptr ? nullptr : multiplier + piece.packed;
       rule(InfluenceRun<T>{piece.size, lines.values + piece.source, weights, estimate, dual,
-                           place(piece)},
+                           place(piece), ahead},
            sums);
     });
   }

@@ -74,6 +74,7 @@ Orthonormal orthonormalise(const In& x, double tolerance) {
 Mat extension(const In& known, const In& x, Index width, Rng& rng) {
   if (width == 0) return Mat(known.rows(), 0);
   Mat block = orthonormalise(projected_out(known, x)).basis;
+  if (known.cols() == 0 && block.cols() == width) return block;
   // A column that was only rounding error may still lie in the known span. Projecting again
   // shrinks it, and it is then replaced.
   constexpr int kMostRounds = 20;

@@ -48,7 +48,7 @@ class BlockPasses final : public LinePasses {
 
   double solve(HalfProblem& problem, const Vec& masses, const SolvePlan& plan) const override {
     BlockTask task =
-        task_of(Pass::kSolve, problem, {plan.precise ? 1.0 : 0.0, plan.single_unit, plan.occupied},
+        task_of(Pass::kSolve, problem, {plan.precise ? 1.0 : 0.0, plan.unit, plan.occupied},
                 beside(problem.coefficients, masses));
     task.common.push_back(exported(beside(plan.fixed, plan.per_weight)));
     const BlockResult result = run_checked(blocks_, task, problem.basis.cols(), 1);

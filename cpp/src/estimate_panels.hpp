@@ -7,6 +7,8 @@
 
 namespace lrcore::detail {
 
+constexpr Index kLongestRun = 1024;
+
 /// A run of stored entries in one line.
 struct Piece {
   Index line;
@@ -31,6 +33,7 @@ class EstimatePanels<DenseLines<T>> {
     constexpr Index kWidth = 4;
     constexpr Index kHeight =
         4032 / sizeof(T);  // Whole tiles, and off the cache's critical stride.
+    static_assert(kHeight <= kLongestRun);
     alignas(64) T estimate[kHeight * kWidth];
     for (Index line = range.begin; line < range.end; line += kWidth) {
       const Index width = std::min(kWidth, range.end - line);
@@ -62,7 +65,7 @@ class EstimatePanels<SparseLines<T>> {
 
   template <class Visit>
   void for_each(Range range, const Visit& visit) const {
-    constexpr Index kSize = 512;
+    constexpr Index kSize = kLongestRun / 2;
     T estimate[kSize];
     for (Index line = range.begin; line < range.end; ++line) {
       const Index begin = lines_.offsets[line];

@@ -1,4 +1,6 @@
 // Alternating least squares on observed entries: every line is a small problem of its own.
+#include <utility>
+
 #include "block_passes.hpp"
 #include "maps.hpp"
 
@@ -18,13 +20,13 @@ class EntrySolver final : public HalfSolver {
 
   double solve(HalfProblem& problem, const Vec& fixed, const Vec& per_weight) override {
     const int side = problem.side;
-    const bool iterative = problem.basis.cols() > kWidestCholesky;
-    // Single precision serves for the residuals too, while they are far above its rounding.
-    const bool precise = !iterative || std::isfinite(problem.robust_scale) ||
+    // Single precision serves while the residuals, and their fall, are far above its rounding.
+    const bool precise = std::isfinite(problem.robust_scale) || fall_ < 1e-7 * left_ ||
                          left_ < 1e-9 * largest_ * largest_ * masses[side].sum();
-    const SolvePlan plan{fixed, per_weight, precise, iterative ? std::max(largest_, 1e-300) : 0,
+    const SolvePlan plan{fixed, per_weight, precise, std::max(largest_, 1e-300),
                          static_cast<double>((masses[1 - side].array() > 0).count())};
     left_ = passes_->solve(problem, masses[side], plan);
+    fall_ = std::abs(std::exchange(last_[side], left_) - left_);
     return left_;
   }
 
@@ -48,6 +50,8 @@ class EntrySolver final : public HalfSolver {
   double largest_;
   double largest_weight_;
   double left_ = INFINITY;
+  double fall_ = INFINITY;  // Over a whole sweep.
+  std::array<double, 2> last_{INFINITY, INFINITY};
 };
 
 }  // namespace

@@ -3,6 +3,7 @@
 
 #include <cmath>
 
+#include "estimate_panels.hpp"
 #include "lrcore/adm_sweep.hpp"
 
 namespace lrcore::detail {
@@ -14,12 +15,13 @@ struct InfluenceSums {
 
 template <class T>
 struct InfluenceRun {
-  Index size;
+  Index size;  ///< At most kLongestRun.
   const T* values;
   const T* weights;  ///< May be null.
   const T* estimate;
   float* multiplier;  ///< Used by Influence::kMultiplier only.
   float* correction;
+  Index ahead;  ///< How far on the values and multipliers lie that are worth fetching now.
 };
 
 struct InfluenceRule {
@@ -48,46 +50,67 @@ struct InfluenceRule {
     }
   }
 
+  // Two short loops keep more in flight than one long one. The first leaves R/ζ in E's place.
   template <Influence Kind, bool Weighted, class T>
   void apply(const InfluenceRun<T> run, InfluenceSums& sums) const {
     const auto scale = static_cast<T>(inverse_threshold);
     const auto weight_scale = static_cast<T>(inverse_weight);
-    const float step = Kind == Influence::kMultiplier ? 1 + ratio : ratio;
-    const float limit = reach;
-    float residual = 0;
-    float correction = 0;
-#pragma omp simd reduction(+ : residual, correction) simdlen(8)
+    float bounds[Weighted ? kLongestRun : 1];
+#pragma omp simd simdlen(8)
     for (Index i = 0; i < run.size; ++i) {
-      const float dual = Kind == Influence::kMultiplier ? run.multiplier[i] : 0.0F;
-      const float t = static_cast<float>((run.values[i] - run.estimate[i]) * scale) + dual;
-      float bound = 1;
-      if constexpr (Weighted) bound = std::sqrt(static_cast<float>(run.weights[i] * weight_scale));
-      // Every comparison with NaN is false, which makes a gap's influence zero.
-      float kept = 0;
-      if constexpr (Kind == Influence::kSquare) {
-        const float scaled = std::isnan(t) ? 0.0F : t * bound;
-        residual += scaled * scaled;
-        kept = std::isnan(t) ? 0.0F : scaled * bound * step;
-      } else if constexpr (Kind == Influence::kReject) {
-        kept = std::abs(t * bound) <= 1 ? t * bound * bound : 0.0F;
-      } else {
-        const float capped = t < bound ? t : bound;
-        const float clipped = capped > -bound ? capped : -bound;
-        const float fade = limit * bound / std::abs(t);
-        kept = std::isnan(t) ? 0.0F : clipped * (fade < 1 ? fade : 1.0F);
-      }
-      float e = kept;
-      if constexpr (Kind == Influence::kMultiplier) {
-        e = kept * step - dual;
-        run.multiplier[i] = kept;
-        residual += (kept - dual) * (kept - dual);
-      }
-      run.correction[i] = e;
-      correction += e * e;
+      run.correction[i] = static_cast<float>((run.values[i] - run.estimate[i]) * scale);
+      if constexpr (Weighted)
+        bounds[i] = std::sqrt(static_cast<float>(run.weights[i] * weight_scale));
     }
-    sums.residual +=
-        Kind == Influence::kMultiplier || Kind == Influence::kSquare ? residual : correction;
-    sums.correction += correction;
+    const Index whole = run.size / kLanes<float> * kLanes<float>;
+    finish<Kind, Weighted, Packet<float>>({0, whole}, bounds, run, sums);
+    finish<Kind, Weighted, float>({whole, run.size}, bounds, run, sums);
+  }
+
+  template <Influence Kind, bool Weighted, class P, class T>
+  EIGEN_ALWAYS_INLINE void finish(Range range, const float* bounds, const InfluenceRun<T>& run,
+                                  InfluenceSums& sums) const {
+    float* const multiplier = run.multiplier;
+    float* const correction = run.correction;
+    using namespace Eigen::internal;
+    const P one = broadcast<P>(1.0F);
+    const P step = broadcast<P>(Kind == Influence::kMultiplier ? 1 + ratio : ratio);
+    const P limit = broadcast<P>(reach);
+    P residual = broadcast<P>(0.0F);
+    P squares = residual;
+    for (Index i = range.begin; i < range.end; i += unpacket_traits<P>::size) {
+      __builtin_prefetch(run.values + run.ahead + i, 0, 2);
+      if constexpr (Kind == Influence::kMultiplier)
+        __builtin_prefetch(multiplier + run.ahead + i, 0, 2);
+      const P bound = Weighted ? load<P>(bounds + i) : one;
+      const P dual = Kind == Influence::kMultiplier ? load<P>(multiplier + i) : broadcast<P>(0.0F);
+      P t = load<P>(correction + i);
+      if constexpr (Kind == Influence::kMultiplier) t = padd(t, dual);
+      // Every comparison with NaN is false, which makes a gap's influence zero.
+      P e = t;
+      if constexpr (Kind == Influence::kSquare) {
+        const P scaled = pand(pcmp_eq(t, t), pmul(t, bound));
+        residual = pmadd(scaled, scaled, residual);
+        e = pand(pcmp_eq(t, t), pmul(pmul(scaled, bound), step));
+      } else if constexpr (Kind == Influence::kReject) {
+        const P scaled = pmul(t, bound);
+        e = pand(pcmp_le(pabs(scaled), one), pmul(scaled, bound));
+      } else {
+        const P fade = pmin(one, pdiv(pmul(limit, bound), pabs(t)));
+        e = pand(pcmp_eq(t, t), pmul(pmax(pmin(t, bound), pnegate(bound)), fade));
+      }
+      if constexpr (Kind == Influence::kMultiplier) {
+        store(multiplier + i, e);
+        const P move = psub(e, dual);
+        residual = pmadd(move, move, residual);
+        e = psub(pmul(e, step), dual);
+      }
+      store(correction + i, e);
+      squares = pmadd(e, e, squares);
+    }
+    constexpr bool kOwnResidual = Kind == Influence::kMultiplier || Kind == Influence::kSquare;
+    sums.residual += predux(kOwnResidual ? residual : squares);
+    sums.correction += predux(squares);
   }
 };
 

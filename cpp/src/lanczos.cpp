@@ -35,6 +35,12 @@ struct LanczosSvd::Impl {
     u.resize(std::max(a.rows(), a.cols()), capacity);
     v.resize(side, capacity);
     b.setZero(capacity, capacity);
+    if (options.trust_start) {
+      const Matrix& given = flipped ? start.U : start.V;
+      require(given.rows == side && given.cols == block, "a trusted start must be one block");
+      next = extension(v.leftCols(0), copied(given.view()), block, rng);
+      return;
+    }
     const Svd guess = imported(start, a.rows(), a.cols());
     Mat first = random_matrix(side, block, rng);
     if (guess.rank() > 0) {

@@ -34,7 +34,7 @@ class MemoryPasses final : public LinePasses {
 
   double solve(HalfProblem& problem, const Vec& masses, const SolvePlan& plan) const override {
     const Index width = problem.basis.cols();
-    const BasisTables tables(problem, plan.precise, plan.single_unit);
+    const BasisTables tables(problem, plan);
     const Index work = width * std::min(width, kWidestCholesky);
     return sum_over_lines(problem.side, work, [&](Range range, double& sum) {
       LineSolver solver(tables);
@@ -50,7 +50,7 @@ class MemoryPasses final : public LinePasses {
   }
 
   [[nodiscard]] double squares(const HalfProblem& rows) const override {
-    const BasisTables tables(rows, true, 0);
+    const BasisTables tables(rows, {});
     return sum_over_lines(0, tables.width, [&](Range range, double& sum) {
       LineSolver solver(tables);
       lines_.read(0, range, [&](const Line& line) {
@@ -61,7 +61,7 @@ class MemoryPasses final : public LinePasses {
 
   [[nodiscard]] Mat residual_times(const HalfProblem& problem, const In& x,
                                    double unit) const override {
-    const BasisTables tables(problem, true, 0);
+    const BasisTables tables(problem, {});
     const MatrixOf<float> table = factor_table<float>(x, 0);
     Mat result(lines_.size(problem.side), x.cols());
     sum_over_lines(problem.side, tables.width + x.cols(), [&](Range range, double&) {

@@ -9,9 +9,9 @@ namespace lrcore::detail {
 struct SolvePlan {
   Vec fixed;
   Vec per_weight;
-  bool precise = true;     ///< Whether residuals are double precision.
-  double single_unit = 0;  ///< The estimate's size if lines are solved iteratively, or zero.
-  double occupied = 1;     ///< How many lines of the other side have observations.
+  bool precise = true;  ///< Whether residuals and Gram matrices are double precision.
+  double unit = 0;      ///< The size of the data's values; zero if no line is to be solved.
+  double occupied = 1;  ///< How many lines of the other side have observations.
 };
 
 constexpr Index kWidestCholesky = 20;

@@ -9,14 +9,17 @@ constexpr float kEnough = 0.01F;
 
 }  // namespace
 
-BasisTables::BasisTables(const HalfProblem& problem, bool with_precise, double single_unit)
-    : width(problem.basis.cols()), robust_scale(problem.robust_scale) {
-  if (with_precise) {
+BasisTables::BasisTables(const HalfProblem& problem, const SolvePlan& plan)
+    : width(problem.basis.cols()),
+      is_precise(plan.precise),
+      is_iterative(plan.unit > 0 && width > kWidestCholesky),
+      robust_scale(problem.robust_scale) {
+  if (is_precise || !is_iterative) {
     precise = factor_table(problem.basis);
     precise.row(width) = problem.shift.transpose();
   }
-  if (single_unit > 0) {
-    unit = single_unit;
+  if (is_iterative || !is_precise) {
+    unit = plan.unit;
     single = factor_table<float>(problem.basis);
     single.row(width) = (problem.shift / unit).cast<float>().transpose();
   }
@@ -26,7 +29,7 @@ LineSolver::LineSolver(const BasisTables& tables)
     : tables_(tables),
       coefficients_(Vec::Zero(padded_size<float>(tables.width + 1))),
       change_(tables.width),
-      equations_(tables.single.size() > 0 ? 0 : tables.width),
+      equations_(tables.is_iterative ? 0 : tables.width),
       vectors_(Eigen::ArrayXXf::Zero(coefficients_.size(), 6)) {
   coefficients_[tables.width] = 1;
 }
@@ -41,7 +44,7 @@ double LineSolver::start(const Line& line,
   }
   Eigen::Map<Eigen::ArrayXd> residuals(residuals_.data(), line.count);
   const Eigen::Map<const Eigen::ArrayXd> values(line.values, line.count);
-  if (tables_.precise.size() > 0) {
+  if (tables_.is_precise) {
     gather_dots(tables_.precise, line.at, line.count, coefficients_.data(), residuals.data());
     residuals = values - residuals;
   } else {
@@ -79,15 +82,40 @@ double LineSolver::improve(const Vec& ridge, double mean_curvature) {
     current.setZero();
     return 0;
   }
-  const double fall = tables_.single.size() > 0 ? by_conjugate_gradients(ridge, mean_curvature)
-                                                : by_cholesky(ridge);
+  const double fall =
+      tables_.is_iterative ? by_conjugate_gradients(ridge, mean_curvature) : by_cholesky(ridge);
   const double penalty_rise =
       (ridge.array() * change_.array() * (2 * current + change_).array()).sum();
   current += change_;
   return -fall - penalty_rise;
 }
 
+// The unknown is the change, so a small relative error in it does no harm. Nothing if it is large.
+std::optional<double> LineSolver::by_single_cholesky(const Vec& ridge) {
+  constexpr double kWeakestPivot = 1e-2;
+  const Index count = line_.count;
+  const double inverse_unit = 1 / tables_.unit;
+  for (Index i = 0; i < count; ++i) singles_[i] = static_cast<float>(residuals_[i] * inverse_unit);
+  double heaviest = 1;
+  if (line_.weights != nullptr) {
+    const Eigen::Map<const Eigen::ArrayXd> weights(line_.weights, count);
+    heaviest = weights.maxCoeff();
+    single_weights_.resize(count);
+    Eigen::Map<Eigen::ArrayXf>(single_weights_.data(), count) =
+        (weights * (1 / heaviest)).cast<float>();
+  }
+  equations_.reset();
+  equations_.add(tables_.single, line_.at, count, singles_.data(), tables_.unit,
+                 line_.weights == nullptr ? nullptr : single_weights_.data(), heaviest);
+  equations_.add_ridge(ridge.data(), coefficients_.data());
+  const double fall = equations_.solve(change_.data());
+  return equations_.weakest_pivot() > kWeakestPivot ? std::optional(fall) : std::nullopt;
+}
+
 double LineSolver::by_cholesky(const Vec& ridge) {
+  if (!tables_.is_precise && line_.count > 2 * tables_.width) {
+    if (const auto fall = by_single_cholesky(ridge)) return *fall;
+  }
   equations_.reset();
   equations_.add(tables_.precise, line_.at, line_.count, residuals_.data(), line_.weights);
   equations_.add_ridge(ridge.data(), coefficients_.data());

@@ -1,8 +1,10 @@
 // Ridge regression of one line of observations on the rows of a factor.
 #pragma once
 
+#include <optional>
+
 #include "gather.hpp"
-#include "half_step.hpp"
+#include "line_passes.hpp"
 #include "normal_equations.hpp"
 #include "two_way.hpp"
 
@@ -11,13 +13,14 @@ namespace lrcore::detail {
 /// A half problem's basis as tables, with the shift in the slot after it.
 struct BasisTables {
   Index width;
-  Mat precise;             ///< Empty where single precision will do.
-  MatrixOf<float> single;  ///< In units of `unit`; empty unless the lines are solved iteratively.
+  bool is_precise;  ///< Whether residuals and Gram matrices are double precision.
+  bool is_iterative;
+  Mat precise;             ///< Empty if it cannot be needed.
+  MatrixOf<float> single;  ///< Likewise. The shift is in units of `unit`.
   double unit = 1;
   double robust_scale;
 
-  /// A positive `single_unit` is the size of the estimate's entries.
-  BasisTables(const HalfProblem& problem, bool with_precise, double single_unit);
+  BasisTables(const HalfProblem& problem, const SolvePlan& plan);
 };
 
 /// Solves for the change of the coefficients, so rounding is relative to the residual.
@@ -37,6 +40,7 @@ class LineSolver {
 
  private:
   double by_cholesky(const Vec& ridge);
+  std::optional<double> by_single_cholesky(const Vec& ridge);
   double by_conjugate_gradients(const Vec& ridge, double mean_curvature);
 
   const BasisTables& tables_;
@@ -46,6 +50,7 @@ class LineSolver {
   std::vector<double> residuals_;
   std::vector<double> weights_;
   std::vector<float> singles_;
+  std::vector<float> single_weights_;
   NormalEquations equations_;
   Eigen::ArrayXXf vectors_;
 };

@@ -16,12 +16,19 @@ class NormalEquations {
   void add(const Mat& table, const std::int32_t* at, Index count, const double* values,
            const double* weights);
 
+  /// The same in single precision, which is twice as fast. The true values and weights are these
+  /// times their units.
+  void add(const MatrixOf<float>& table, const std::int32_t* at, Index count, const float* values,
+           double value_unit, const float* weights, double weight_unit);
+
   /// Adds Σ ridge[k] (start[k] + c[k])².
   void add_ridge(const double* ridge, const double* start);
 
   /// Writes `width` coefficients, and returns how far the sum falls from its value at c = 0.
   /// Directions that nothing determines are left near zero.
   double solve(double* coefficients);
+  /// The smallest share of a diagonal entry that was left as a pivot in the last solve().
+  [[nodiscard]] double weakest_pivot() const { return weakest_pivot_; }
 
  private:
   static constexpr Index kBatch = 64;
@@ -29,6 +36,8 @@ class NormalEquations {
 
   Index width_;
   Mat batch_;
+  MatrixOf<float> upper_;
+  double weakest_pivot_ = 1;
   Mat gram_;  // The lower triangle of [V x]ᵀ W [V x].
 };
 

@@ -68,11 +68,11 @@ void read_along(const SparseLines<T> lines, Range range, Index longest, const Vi
   }
 }
 
-/// Reads a cache line's worth of positions at a time.
+/// Reads two cache lines' worth of positions at a time.
 template <class T>
 void read_across(const DenseLines<T> lines, Range range, Index longest, const Visit& visit) {
-  constexpr Index kWidest = 8;
-  constexpr Index kAhead = 24;
+  constexpr Index kWidest = 128 / sizeof(T);
+  constexpr Index kAhead = 12;
   const Index width = std::clamp<Index>(lines.length / 8, 1, kWidest);
   const Room room(longest, width, lines.weights != nullptr);
   for (Index first = range.begin; first < range.end; first += width) {
@@ -82,8 +82,9 @@ void read_across(const DenseLines<T> lines, Range range, Index longest, const Vi
     for (Index line = 0; line < lines.count; ++line) {
       const Index source = line * lines.stride + first;
       if (line + kAhead < lines.count) {
-        __builtin_prefetch(lines.values + source + kAhead * lines.stride + count - 1);
-        __builtin_prefetch(lines.values + source + kAhead * lines.stride);
+        for (const Index j : {Index{0}, count / 2, count - 1}) {
+          __builtin_prefetch(lines.values + source + kAhead * lines.stride + j);
+        }
       }
       for (Index j = 0; j < count; ++j) slots[j] = room.keep(slots[j], lines, source + j, line);
     }

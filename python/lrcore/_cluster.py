@@ -43,7 +43,7 @@ def cluster(X: MatrixLike, n_clusters: int, *, method: str = "lrr") -> Array:
     if method == "lrr":
         fit = lrr(samples)
         return spectral_labels(representation_affinity(fit.Vt.T, fit.s), n_clusters)
-    fit = rpca(samples, min(n_clusters, samples.shape[1]))
+    fit = rpca(samples, min(n_clusters, samples.shape[1]), method="fradm")
     neighbours = require("sklearn.neighbors", "sklearn")
     graph = neighbours.kneighbors_graph(fit.U * np.sqrt(fit.s), min(10, count - 1)).toarray()
     return spectral_labels(graph + graph.T, n_clusters)

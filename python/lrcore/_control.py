@@ -1,9 +1,10 @@
 """The iteration driver: shared options, stopping, history, callback and progress."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
-from typing import Any, Self, TypedDict
+from typing import Any, Self, TypedDict, TypeVar
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from ._types import MatrixLike
 from ._warnings import ConvergenceWarning, warn
 
 MAX_ITER = 20_000  # For calls that run many starts or a long path; the others have 1000.
+T = TypeVar("T")
 _DEFAULT_TOL = {np.dtype(np.float32): 2e-6, np.dtype(np.float64): 1e-8}
 
 
@@ -53,6 +55,7 @@ class Control:
         self.tol_is_default = tol is None
         self.tol = _DEFAULT_TOL[dtype] if tol is None else _checks.number("tol", tol)
         self.max_iter = max_iter if limit is None else _checks.integer("max_iter", limit, 1)
+        self._given_limit = math.inf if limit is None else self.max_iter
         self.rng = _generator(options.get("rng", 0))
         self.checkpoint = checkpoint or Checkpoint()
         self.init = _checked_init(self.checkpoint.saved or options.get("init"), shape)
@@ -86,6 +89,20 @@ class Control:
                 return
             yield count
             count += 1
+
+    @property
+    def may_go_on(self) -> bool:
+        """Whether the caller allows more iterations."""
+        return self.stop_reason != "callback" and len(self.history) < self._given_limit
+
+    def attempt(self, work: Callable[[], T], iterations: int) -> T | None:
+        """Run a side attempt, with a budget of its own. None if it does not converge."""
+        before = self.max_iter, self.stop_reason
+        self.max_iter = int(min(len(self.history) + iterations, self._given_limit))
+        self.stop_reason = None
+        result, reason = work(), self.stop_reason
+        self.max_iter, self.stop_reason = before[0], reason if reason == "callback" else before[1]
+        return None if reason else result
 
     def seed(self) -> int:
         """A seed for a kernel."""

@@ -103,7 +103,7 @@ class FixedRankProjection:
 
 class LanczosSvd:
     def __init__(
-        self, a: LinearMap, rank: int, block: int, seed: int, start: Factors, /
+        self, a: LinearMap, rank: int, block: int, seed: int, start: Factors, close: bool, /
     ) -> None: ...
     def step(self) -> float: ...
     @property

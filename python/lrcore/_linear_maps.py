@@ -21,6 +21,7 @@ class Operand:
     map: _core.LinearMap
     dtype: np.dtype[np.floating]
     blocks: Observed | None = None
+    dense: Array | None = None
 
     def adopt(self, fit: Fit) -> Fit:
         """The fit, with a lazy `low_rank` if the matrix is in blocks."""
@@ -51,7 +52,9 @@ def operand(name: str, matrix: MatrixLike) -> Operand:
     if observed.checked(name).count < observed.values.size:
         raise ValueError(gaps)
     check_magnitude(name, observed.kernel.largest, observed.dtype)
-    return Operand(observed.linear_map(), observed.dtype)
+    return Operand(
+        observed.linear_map(), observed.dtype, None, None if observed.pattern else observed.values
+    )
 
 
 def _from_operator(name: str, operator: MatrixLike) -> Operand:

@@ -32,24 +32,30 @@ def second_order_limit(data: AnyProblem, rank: int) -> float:
     First-order methods stall on weakly linked patterns, and shrinkage on scarce ones. But plain
     least squares overfits, and the sooner the fewer observations there are to spare.
     """
-    unknowns = min(data.shape) * rank
     spare = data.count / (rank * (sum(data.shape) - rank))
-    if unknowns > MOST_FACTORED or data.count > _MOST_OBSERVATIONS or spare <= 1:
+    if spare <= 1 or (isinstance(data, Observed) and data.density == 1):
         return 0.0
-    if isinstance(data, Observed):
-        if data.density == 1:
-            return 0.0
-        if bottleneck(data) > _WEAK_LINK:
-            return 0.1
-    return 0.01 if spare < 2.5 and unknowns <= _MOST_IF_SCARCE else 0.0
+    if isinstance(data, Observed) and _is_small_band(data, rank):
+        return 0.1
+    small = min(data.shape) * rank <= _MOST_IF_SCARCE and data.count <= _MOST_OBSERVATIONS
+    return 0.01 if spare < 2.5 and small else 0.0
 
 
 def robust_method(observed: Observed, rank: int | None) -> str:
-    """The solver for `rpca`."""
-    if observed.density < 1 and rank is not None and second_order_limit(observed, rank):
+    """The first solver for `rpca`."""
+    if rank is not None and observed.density < 1 and _is_small_band(observed, rank):
         return "parsumi"
     heaviest = observed.kernel.largest_weight
     return "als" if observed.mean_curvature() < _MOSTLY_GAPS * heaviest else "fradm"
+
+
+def _is_small_band(observed: Observed, rank: int) -> bool:
+    """Whether it is small, and more weakly linked than as many entries at random would be."""
+    (m, n), count = observed.shape, observed.count
+    if min(m, n) * rank > MOST_FACTORED or not rank * (m + n - rank) < count <= _MOST_OBSERVATIONS:
+        return False
+    at_random = (math.sqrt(m) + math.sqrt(n)) * math.sqrt((1 - observed.density) / count)
+    return bottleneck(observed) > max(_WEAK_LINK, min(1.25 * at_random, _BAND))
 
 
 def warn_if_banded(data: AnyProblem) -> None:
@@ -80,7 +86,7 @@ def bottleneck(observed: Observed) -> float:
     graph = (
         observed.marks().scaled(*(np.maximum(count, 1) ** -0.5 for count in counts)).linear_map()
     )
-    lanczos = _core.LanczosSvd(graph, 2, 4, 0, no_factors(observed.shape))
+    lanczos = _core.LanczosSvd(graph, 2, 4, 0, no_factors(observed.shape), False)
     residual = math.inf
     for _ in range(12):
         residual = lanczos.step() if residual > 0.03 else residual

@@ -117,6 +117,16 @@ class Observed(ABC):
         """The share of the matrix that is observed."""
         return self.count / (self.shape[0] * self.shape[1])
 
+    def counts(self, axis: int) -> Array:
+        """The observations in each row (axis 0) or each column (axis 1)."""
+        return self.kernel.col_counts() if axis else self.kernel.row_counts()
+
+    def unknowns(self, rank: int) -> int:
+        """A rank's degrees of freedom, in the rows and columns that have any observation."""
+        sides = [int(np.count_nonzero(self.counts(axis))) for axis in (0, 1)]
+        rank = min(rank, *sides)
+        return rank * (sum(sides) - rank)
+
     def occupancy(self) -> float:
         """The share that is observed, in the rows and columns that have any observation."""
         counts = self.kernel.row_counts(), self.kernel.col_counts()
@@ -138,15 +148,12 @@ class Observed(ABC):
         """Name the rows and columns that the observations cannot fix at this rank."""
         if self.density == 1:
             return
-        for axis, counts in (
-            ("row", self.kernel.row_counts()),
-            ("column", self.kernel.col_counts()),
-        ):
+        for axis, counts in (("row", self.counts(0)), ("column", self.counts(1))):
             if (empty := np.flatnonzero(counts == 0)).size:
-                warn(f"{_listed(axis, empty)} no observation; the low-rank part is zero there")
+                warn(f"{listed(axis, empty)} no observation; the low-rank part is zero there")
             if (few := np.flatnonzero((counts > 0) & (counts < rank))).size:
                 warn(
-                    f"{_listed(axis, few)} fewer observations than the rank, {rank}; "
+                    f"{listed(axis, few)} fewer observations than the rank, {rank}; "
                     "the gaps there are not determined, and hold one of many possible fits"
                 )
         if (groups := self.linked_groups()) > 1:
@@ -166,7 +173,8 @@ def check_magnitude(name: str, size: float, dtype: np.dtype[np.floating]) -> Non
         )
 
 
-def _listed(axis: str, indices: Array) -> str:
+def listed(axis: str, indices: Array) -> str:
+    """The start of a sentence, such as "rows 1, 4 have"."""
     if indices.size == 1:
         return f"{axis} {indices[0]} has"
     more = f" and {indices.size - 5} more" if indices.size > 5 else ""

@@ -1,5 +1,6 @@
 """Robust PCA: the front door."""
 
+from functools import partial
 from typing import Unpack
 
 from . import _checks
@@ -10,6 +11,7 @@ from ._fit import Fit, leading
 from ._method_choice import check_block_method, robust_method, warn_if_banded
 from ._observe import observe
 from ._observed import Observed
+from ._second_opinion import Opinion, reviewed
 from ._types import MatrixLike
 from ._warnings import warn
 from .solvers._apg import relaxation
@@ -47,8 +49,9 @@ def rpca(
     weights : array-like, optional
         Multiply the squared residuals; zero is a gap. Broadcast to X.
     method : {"auto", "fradm", "frnys", "pcp", "psvt", "parsumi", "apg", "als"}
-        "auto" is "parsumi" for small, weakly linked or scarce data of a given rank, "als" for data
-        that is mostly gaps, and otherwise "fradm". Noisy data is refitted on the inliers.
+        "auto" is "parsumi" for small, weakly linked data of a given rank, "als" for data that is
+        mostly gaps, and otherwise "fradm". It tries the others if the answer is in doubt, and
+        warns if doubt remains. Noisy data is refitted on the inliers.
     checkpoint : path, optional
         The fit is saved here as it runs. If the file exists, the same call goes on from it.
     tol : float, optional
@@ -94,20 +97,29 @@ def fit_robustly(
             raise ValueError('method="frnys" is one short step, and writes no checkpoint')
         return nystrom(observed.in_memory(), rank, options)
     checkpoint = observed.checkpoint(path, rank, robust=1)
-    if method == "auto":
+    automatic = method == "auto"
+    if automatic:
         method = robust_method(observed, rank)
         if rank is None:
             warn_if_banded(observed)
     limit = 1000 if method in ("fradm", "pcp", "psvt") else MAX_ITER
     with Control(options, observed.shape, observed.dtype, limit, checkpoint) as control:
         data = observed.in_memory() if method == "parsumi" else observed
-        split = _split(data, rank, method, control)
+        split = _split(data, rank, control, method)
+        if automatic:
+            opinion = Opinion(method, split, data, rank or split.low_rank.rank)
+            if rank and min(data.shape) > rank:
+                solve = partial(_split, data, rank, control)
+                opinion = reviewed(opinion, solve, control, method == "parsumi")
+            method, split = opinion.method, opinion.split
+            if control.stop_reason is None:
+                opinion.warn()
         if split.low_rank.rank == 0 and split.noisy:
             warn("no low-rank part stands out from the noise in X; pass a rank to fit one anyway")
         return observed.adopt(split.fit(method, data, control, rank))
 
 
-def _split(observed: Observed, rank: int | None, method: str, control: Control) -> Split:
+def _split(observed: Observed, rank: int | None, control: Control, method: str) -> Split:
     if method == "parsumi" and rank:
         return robust_subspace(observed.in_memory(), rank, control)
     start = control.start(rank)

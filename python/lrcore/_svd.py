@@ -11,6 +11,8 @@ from ._linear_maps import operand
 from ._memory import require_memory
 from ._types import Array, MatrixLike
 
+_MOST_GRAM = 64
+
 
 def svd(A: MatrixLike, rank: int, **options: Unpack[Options]) -> Fit:
     """Compute the leading singular triplets, by block Lanczos bidiagonalisation.
@@ -37,16 +39,39 @@ def svd(A: MatrixLike, rank: int, **options: Unpack[Options]) -> Fit:
         8 * sum(a.shape) * min(4 * rank + 96, *a.shape), f"an SVD of rank {rank}", "lower the rank"
     )
     with Control(options, a.shape, a.dtype) as control:
-        start = control.start() or no_factors(a.shape)
-        return a.adopt(control.finish("svd", leading_triplets(a.map, rank, control, start)))
+        guess = None if control.init else _gram_guess(a.dense, rank)
+        start = guess or control.start() or no_factors(a.shape)
+        return a.adopt(
+            control.finish("svd", leading_triplets(a.map, rank, control, start, bool(guess)))
+        )
+
+
+def _gram_guess(a: Array | None, rank: int) -> _core.Factors | None:
+    """The short side's singular vectors, if it is very short. The other side is left empty.
+
+    A Gram matrix squares the condition number, so this is only where the iteration starts.
+    """
+    if a is None or min(a.shape) > _MOST_GRAM:
+        return None
+    tall = a if a.shape[0] >= a.shape[1] else a.T
+    with np.errstate(all="ignore"):
+        gram = (tall.T @ tall).astype(float)
+    if not 1e-20 < np.trace(gram) < np.inf:
+        return None
+    values, vectors = np.linalg.eigh(gram)
+    if values[-rank] < 1e4 * np.finfo(a.dtype).eps * values[-1]:
+        return None
+    sides = np.empty((0, rank)), vectors[:, : -rank - 1 : -1]
+    u, v = sides if tall is a else sides[::-1]
+    return _core.Factors(u, np.ones(rank), v)
 
 
 def leading_triplets(
-    a: _core.LinearMap, rank: int, control: Control, start: _core.Factors
+    a: _core.LinearMap, rank: int, control: Control, start: _core.Factors, is_close: bool = False
 ) -> _core.Factors:
     """Iterate with a narrow block, and again with a wide one if that may have missed repeats."""
-    for block in (max(min(rank + 3, 6), rank // 4), rank):
-        lanczos = _core.LanczosSvd(a, rank, block, control.seed(), start)
+    for block in (rank,) if is_close else (max(min(rank + 3, 6), rank // 4), rank):
+        lanczos = _core.LanczosSvd(a, rank, block, control.seed(), start, is_close)
         for _ in control:
             if control.report(lanczos.step(), rank):
                 start = lanczos.result()

@@ -12,6 +12,9 @@ struct LanczosOptions {
   /// repeated; a block as wide as the rank is always enough.
   Index block = 8;
   std::uint64_t seed = 0;
+  /// The start's vectors for the shorter side, one block of them, are known to be close to the
+  /// leading ones. They are then taken as they are, and the other side's are not read.
+  bool trust_start = false;
 };
 
 /// The leading singular triplets, by block Golub-Kahan bidiagonalisation with full

@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+import warnings
 from typing import Any, Self
 
 import numpy as np
@@ -81,10 +82,12 @@ class SubspaceModel(WithGaps):
                     np.concatenate, zip(self._first_rows, (rows, weights), strict=True)
                 )
             rank = self._rank((max(rows.shape), rows.shape[1]))
-            self._learn(rows, weights, rank, False)
-            self._first_rows = (
-                (rows, weights) if len(rows) < max(_FIRST_ROWS, 5 * (rank or 0)) else None
-            )
+            is_early = len(rows) < max(_FIRST_ROWS, 5 * (rank or 0))
+            with warnings.catch_warnings(
+                action="ignore" if is_early else None, category=UserWarning
+            ):
+                self._learn(rows, weights, rank, False)
+            self._first_rows = (rows, weights) if is_early else None
             return self
         for first in range(0, len(rows) if self.n_components_ else 0, _STEP_ROWS):
             part = slice(first, first + _STEP_ROWS)

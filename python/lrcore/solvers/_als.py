@@ -13,9 +13,10 @@ from .._memory import require_memory
 from .._observed import Observed, check_magnitude
 from .._operators import AnyProblem, problem
 from .._types import MatrixLike
+from .._warnings import warn
 from ._shrinkage import Shrinkage
 
-# By default, a sweep that moves the estimate by this share of the noise is the last.
+# By default, sweeps end when the moves to come are this share of the noise.
 _NEGLIGIBLE = 5e-3
 Centring = tuple[bool, bool]
 
@@ -68,6 +69,11 @@ class Estimate:
     def fit(self, method: str, data: AnyProblem, control: Control, rank: int | None) -> Fit:
         """Finish a call with this answer."""
         data.warn_if_undetermined(self.low_rank.rank)
+        if isinstance(data, Observed) and data.density < 1:
+            size = math.hypot(*self.low_rank.s) / math.sqrt(math.prod(data.shape))
+            unknowns = data.unknowns(self.low_rank.rank)
+            if data.count < 1.3 * unknowns and not (self.held_out_error or size) < size / 2:
+                warn(f"{data.count} observations are few for this rank's {unknowns} unknowns")
         return control.finish(
             method,
             self.low_rank,
@@ -170,7 +176,8 @@ class AlsRun:
             if noise > 0 and (
                 sweeps < math.inf or (control.tol_is_default and self._ridge is None)
             ):
-                residual = min(residual, control.tol * change / (negligible * noise))
+                to_come = change * (min(max(ratio / (1 - ratio), 0.3), 1) if sweep else 1)
+                residual = min(residual, control.tol * to_come / (negligible * noise))
             if (
                 control.report(residual, self.rank) and not loss_has_changed
             ) or sweep + 1 >= sweeps:

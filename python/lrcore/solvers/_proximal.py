@@ -86,7 +86,9 @@ class Proximal:
         gradient = self.kernel.unexplained_gradient()
         count = min(count, *gradient.shape)
         start = no_factors(gradient.shape)
-        lanczos = _core.LanczosSvd(gradient, count, min(count, 16), self.control.seed(), start)
+        lanczos = _core.LanczosSvd(
+            gradient, count, min(count, 16), self.control.seed(), start, False
+        )
         for step in range(50):
             residual, found = lanczos.step(), lanczos.result()
             top = found.s[0] if found.rank else 0.0

@@ -26,6 +26,7 @@ class _RobustRun(AlsRun):
         numbers = np.sort(
             control.rng.choice(observed.count, min(observed.count, _SAMPLE), replace=False)
         )
+        self._observed = observed
         self._sample = observed.entries(numbers)
         sizes = self.residuals()
         typical = (
@@ -46,9 +47,10 @@ class _RobustRun(AlsRun):
 
     def before_sweep(self) -> bool:
         before = self._scale
-        self._scale = max(
-            _CAUCHY * float(np.median(self.residuals())), 0.6 * self._scale, self.floor
-        )
+        # Any data can be fitted exactly in as many entries as there are unknowns.
+        fitted = fitted_share(self._observed, self.rank)
+        middle = float(np.quantile(self.residuals(), max(0.5, fitted + (1 - fitted) / 4)))
+        self._scale = max(_CAUCHY * middle, 0.6 * self._scale, self.floor)
         self.kernel.set_robust_scale(self._scale)
         return self._scale < 0.9 * before
 

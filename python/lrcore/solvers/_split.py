@@ -16,12 +16,18 @@ _MOST_REPAIRS = 8
 
 @dataclass(frozen=True)
 class Split:
-    """L, and M − L at the `flagged` gross errors, in the form that `Observed` gives."""
+    """L, and M − L at the gross errors. `flagged` counts those in each row and each column."""
 
     low_rank: _core.Factors
     errors: MatrixLike
-    flagged: int
+    flagged: tuple[Array, Array]
     noisy: bool = False
+
+    def suspects(self, observed: Observed, axis: int) -> Array:
+        """Lines that fit far less than is usual, beyond the entries that any line can fit."""
+        spare = np.maximum(observed.counts(axis) - self.low_rank.rank, 1)
+        usual = float(np.median(self.flagged[axis] / spare))
+        return np.flatnonzero(self.flagged[axis] > spare * min(0.5 + usual / 2, 0.9))
 
     def fit(self, method: str, observed: Observed, control: Control, rank: int | None) -> Fit:
         """Finish a call with this answer."""
@@ -42,8 +48,7 @@ def error_threshold(
 
 def plain_split(observed: Observed, low_rank: _core.Factors, threshold: float) -> Split:
     """L as it is, with the residuals above `threshold`."""
-    errors, flagged = observed.gross_errors(low_rank, threshold)
-    return Split(low_rank, errors, int(flagged[0].sum()))
+    return Split(low_rank, *observed.gross_errors(low_rank, threshold))
 
 
 def repaired_split(observed: Observed, low_rank: _core.Factors, threshold: float) -> Split:
@@ -52,26 +57,31 @@ def repaired_split(observed: Observed, low_rank: _core.Factors, threshold: float
     Such a line is either ruined, or was left behind by the falling threshold. It had no pull on
     the others, so a robust regression on their factor recovers it if anything can.
     """
-    counts = observed.kernel.row_counts(), observed.kernel.col_counts()
-    errors, flagged = observed.gross_errors(low_rank, threshold)
+    split = plain_split(observed, low_rank, threshold)
     for _ in range(_MOST_REPAIRS if low_rank.rank else 0):
-        suspects = [_suspects(*pair, low_rank.rank) for pair in zip(counts, flagged, strict=True)]
-        if not any(lines.size for lines in suspects):
+        before = split.flagged[0].sum()
+        for axis in (0, 1):
+            split = _repaired(observed, split, axis, threshold)
+        if split.flagged[0].sum() >= before:
             break
-        factors = [low_rank.U * low_rank.s, low_rank.V]
-        for axis, lines in enumerate(suspects):
-            if lines.size:
-                factors[axis][lines] = observed.robust_lines(axis, lines, factors[1 - axis])
-        low_rank = _core.factored_svd(*factors)
-        before = flagged[0].sum()
-        errors, flagged = observed.gross_errors(low_rank, threshold, errors)
-        if flagged[0].sum() >= before:
-            break
-    return Split(low_rank, errors, int(flagged[0].sum()))
+    return split
 
 
-def _suspects(counts: Array, flagged: Array, rank: int) -> Array:
-    """Lines that fit far less than is usual, beyond the `rank` entries that any line can fit."""
-    spare = np.maximum(counts - rank, 1)
-    usual = float(np.median(flagged / spare))
-    return np.flatnonzero(flagged > spare * min(0.5 + usual / 2, 0.9))
+def _repaired(observed: Observed, split: Split, axis: int, threshold: float) -> Split:
+    """A regression that fails can be as wrong as the errors are large, and is then undone."""
+    lines, low_rank = split.suspects(observed, axis), split.low_rank
+    if not lines.size:
+        return split
+    factors = [low_rank.U * low_rank.s, low_rank.V]
+    old = factors[axis][lines]
+
+    def with_lines(coefficients: Array) -> Split:
+        factors[axis][lines] = coefficients
+        result = _core.factored_svd(*factors)
+        return Split(result, *observed.gross_errors(result, threshold, split.errors))
+
+    new = observed.robust_lines(axis, lines, factors[1 - axis])
+    trial = with_lines(new)
+    spare = observed.counts(axis)[lines] - low_rank.rank
+    failed = trial.flagged[axis][lines] > np.minimum(0.8 * spare, spare - 1).clip(0)
+    return with_lines(np.where(failed[:, None], old, new)) if failed.any() else trial

@@ -43,16 +43,16 @@ def _simplest(
     split = _solve(observed, rank, control, start)
     while (
         not (split.noisy or control.stop_reason)
-        and (strong := _strong_rank(split.low_rank)) < split.low_rank.rank
+        and (strong := strong_rank(split.low_rank)) < split.low_rank.rank
     ):
         trial = _solve(observed, strong, control, leading(split.low_rank, strong))
-        if trial.noisy or 2 * (trial.flagged - split.flagged) > sum(observed.shape):
+        if trial.noisy or 2 * (trial.flagged[0] - split.flagged[0]).sum() > sum(observed.shape):
             break
         split = trial
     return split
 
 
-def _strong_rank(low_rank: _core.Factors) -> int:
+def strong_rank(low_rank: _core.Factors) -> int:
     """The rank, less the last components that are both weak and concentrated on a line."""
     peaks = np.maximum(abs(low_rank.U).max(axis=0), abs(low_rank.V).max(axis=0))
     doubtful = (low_rank.s < 1e-2 * low_rank.s.max(initial=0)) & (peaks > 0.6)

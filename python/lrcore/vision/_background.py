@@ -85,7 +85,9 @@ class BackgroundModel:
             image[:] = self._steadied(image)[0]
         self._probes = np.sort(np.random.default_rng(0).permutation(matrix.shape[1])[:_PROBES])
         self.rank = rank or _scene_rank(matrix)
-        self._basis = np.ascontiguousarray(rpca(matrix, self.rank, tol=_TOLERANCE).Vt)
+        self._basis = np.ascontiguousarray(
+            rpca(matrix, self.rank, method="fradm", tol=_TOLERANCE).Vt
+        )
         for row in matrix:
             row -= self._scene(row)
         self._mask = MotionMask(images)
@@ -125,7 +127,7 @@ def _scene_rank(matrix: Array) -> int:
     """
     pixels = np.sort(np.random.default_rng(1).permutation(matrix.shape[1])[:8000])
     most = max(min(4, len(matrix) // 8, len(pixels) // 8), 1)
-    fit = rpca(matrix[:, pixels], most, tol=_TOLERANCE)
+    fit = rpca(matrix[:, pixels], most, method="fradm", tol=_TOLERANCE)
     spread = np.quantile(abs(fit.Vt), 0.8, axis=1) * np.sqrt(len(pixels))
     wanted = (spread > 0.5) & (fit.s > 2 * _TOLERANCE * fit.s[0])
     return 1 + int(np.cumprod(wanted[1:]).sum())

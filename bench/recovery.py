@@ -1,0 +1,103 @@
+"""Whether method="auto" recovers whatever another solver does: python bench/recovery.py [COUNT]
+
+Each problem draws its shape, rank, gaps, outliers, noise and condition number at random.
+"""
+
+import contextlib
+import io
+import sys
+import warnings
+from collections import Counter
+from functools import partial
+
+import numpy as np
+
+import lrcore
+from problems import error
+
+CHOICES = {
+    "shape": [(120, 90), (240, 40)],
+    "rank": [1, 3, 6, 10],
+    "missing": [0, 0, 0.3, 0.6, 0.8],
+    "share": [0, 0.02, 0.1, 0.25],
+    "size": [1, 10, 1000],
+    "noise": [0, 0, 1e-3, 0.1],
+    "condition": [1, 1, 100, 1e4, 1e6],
+}
+
+
+def draw(seed):
+    """The settings, L with entries of unit size, the data, and the error that counts as recovery.
+
+    That is 1e-5 on exact data, and otherwise three times what a fit that knew the outliers has.
+    """
+    rng = np.random.default_rng(seed)
+    p = {name: values[rng.integers(len(values))] for name, values in CHOICES.items()}
+    (m, n), rank = p["shape"], p["rank"]
+    u, v = (np.linalg.qr(rng.normal(size=(side, rank)))[0] for side in (m, n))
+    L = u * np.geomspace(1, 1 / p["condition"], rank) @ v.T
+    L /= np.sqrt(np.mean(L**2))
+    hit, seen = rng.random(L.shape) < p["share"], rng.random(L.shape) >= p["missing"]
+    X = L + rng.normal(0, p["noise"], L.shape) + hit * rng.uniform(-1, 1, L.shape) * p["size"]
+    bound = p["noise"] * np.sqrt(rank * (m + n - rank) / np.sum(seen & ~hit))
+    return p, L, np.where(seen, X, np.nan), max(1e-5, 3 * bound)
+
+
+def rivals(X, rank, robust):
+    """Each gives its low-rank matrix."""
+    named = ["fradm", "psvt", "parsumi"] if robust else ["als", "lmgn"]
+    fits = {name: partial(getattr(lrcore.solvers, name), X, rank) for name in named}
+    fits["pcp"] = partial(lrcore.solvers.pcp, X)
+    if robust:
+        fits["robust als"] = partial(lrcore.rpca, X, rank, method="als")
+    yield from ((name, lambda fit=fit: fit(max_iter=1500).low_rank) for name, fit in fits.items())
+    if robust and not np.isnan(X).any():
+        from pyrpca import rpca_pcp_ialm
+        from rpca import RobustPCA
+
+        model = RobustPCA(rank, tol=1e-8, verbose=False)
+        yield "the rpca package", lambda: model.fit(np.vstack([X, -X])).low_rank_[: len(X)]
+        yield "pyrpca", lambda: rpca_pcp_ialm(X, max(X.shape) ** -0.5, verbose=False)[0]
+    if not robust:
+        from cmfrec import CMF
+
+        from completion import PLAIN
+
+        model = CMF(k=rank, use_cg=False, niter=50, use_float=False, **PLAIN)
+        yield "cmfrec", lambda: model.fit(X).A_ @ model.B_.T
+
+
+def outcome(seed):
+    p, L, X, goal = draw(seed)
+    call = lrcore.rpca if p["share"] else lrcore.complete
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        fit = call(X, p["rank"])
+        warned, distance = bool(caught), error(fit.low_rank, L)
+        if distance <= goal:
+            return "recovered, with a warning" if warned else "recovered", ""
+        with contextlib.redirect_stdout(io.StringIO()):
+            found = (
+                name for name, run in rivals(X, p["rank"], p["share"]) if error(run(), L) <= goal
+            )
+            winner = next(found, None)
+    verdict = f"failed where {'another solver did not' if winner else 'all did'}"
+    detail = f"seed {seed}, {fit.method}: {distance:.1e} for {goal:.1e}; {winner or 'none'}; {p}"
+    return f"{verdict}, {'with a warning' if warned else 'silently'}", detail
+
+
+def sweep(seeds):
+    counts = Counter()
+    for seed in seeds:
+        verdict, detail = outcome(seed)
+        counts[verdict] += 1
+        if "silently" in verdict or "another" in verdict:
+            print(verdict, detail, sep=": ", file=sys.stderr, flush=True)
+    yield "| Outcome | Problems |\n|---|---|"
+    yield from (
+        f"| {verdict.capitalize()} | {count} |" for verdict, count in sorted(counts.items())
+    )
+
+
+if __name__ == "__main__":
+    print(*sweep(range(int(sys.argv[1]) if len(sys.argv) > 1 else 200)), sep="\n")
