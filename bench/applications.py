@@ -14,7 +14,7 @@ from scipy.optimize import linear_sum_assignment
 import lrcore
 from lrcore import vision
 from lrcore.io._video import open_clip
-from lrcore.solvers._lrr import default_sparsity, next_penalty
+from lrcore.solvers._lrr import default_sparsity, next_penalty, thin_svd
 from lrcore.vision._warps import shifted
 from problems import data_path, error
 
@@ -64,8 +64,8 @@ def motion():
 
 
 def lrr_on_lapack(X):
-    """lrcore's iteration, penalty and stop, in NumPy with a full SVD in each step."""
-    u, s, _ = np.linalg.svd(X, full_matrices=False)
+    """lrcore's start, iteration, penalty and stop, in NumPy with a full SVD in each step."""
+    u, s, _ = thin_svd(X)
     kept = s > 1e-14 * s[0]
     target, weights = (
         u[:, kept].T,

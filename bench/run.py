@@ -1,9 +1,14 @@
-"""Runs the benchmarks and prints a Markdown table: python bench/run.py [ID ...]"""
+"""Runs the benchmarks, and writes their tables and a plot. With IDs, only prints those rows."""
 
 import argparse
+from pathlib import Path
 
 import completion
+import growth
+import kernels
 import lrcore
+import memory
+import plot
 import robust
 import tracks
 import video
@@ -25,17 +30,33 @@ BENCHMARKS = {
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("ids", nargs="*", metavar="ID", help=f"any of {', '.join(BENCHMARKS)}")
-    ids = parser.parse_args().ids or list(BENCHMARKS)
-    if unknown := set(ids) - set(BENCHMARKS):
+    parser.add_argument(
+        "ids", nargs="*", metavar="ID", help=f"only these of {', '.join(BENCHMARKS)}"
+    )
+    parser.add_argument("-o", "--output", type=Path, default=Path("bench-results"), help="a folder")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.ids) - set(BENCHMARKS):
         parser.error(f"no benchmark is called {min(unknown)}")
-    print(lrcore.build_info(), Row.HEADER, sep="\n\n")
-    met = True
-    for id in ids:
+    lines, speeds = [], []
+
+    def show(more):
+        for line in more:
+            print(line, flush=True)
+            lines.append(str(line))
+
+    show([lrcore.build_info(), "", Row.HEADER])
+    for id in arguments.ids or BENCHMARKS:
         for row in BENCHMARKS[id]():
-            print(row, flush=True)
-            met &= row.met
-    raise SystemExit(0 if met else 1)
+            speeds.append(row)
+            show([row])
+    if not arguments.ids:
+        peaks, (caption, shares) = list(memory.peaks()), kernels.shares()
+        for table in (memory.table(peaks), kernels.table(caption, shares), growth.table()):
+            show(["", *table])
+        arguments.output.mkdir(parents=True, exist_ok=True)
+        (arguments.output / "benchmarks.md").write_text("\n".join(lines) + "\n")
+        plot.draw(arguments.output / "benchmarks.png", speeds, peaks, shares)
+    raise SystemExit(any("**missed**" in line for line in lines))
 
 
 if __name__ == "__main__":

@@ -29,46 +29,72 @@ KroneckerSum::KroneckerSum(Index length, Index width)
       width_(width),
       blocks_(Mat::Zero(padded_size<double>(width * (width + 1) / 2), length * (length + 1) / 2)),
       outer_(width, width),
-      packed_(Vec::Zero(blocks_.rows())),
       factors_(length) {}
 
-void KroneckerSum::pack(const Mat& symmetric) {
-  for (Index a = 0, slot = 0; a < width_; ++a) {
-    for (Index b = 0; b <= a; ++b) packed_[slot++] = symmetric(a, b);
+void KroneckerSum::pack(const Mat& symmetric, double* packed) const {
+  for (Index a = 0; a < width_; ++a) {
+    for (Index b = 0; b <= a; ++b) *packed++ = symmetric(a, b);
   }
 }
 
-void KroneckerSum::spread(Index row, const std::int32_t* at, Index count) {
+void KroneckerSum::spread(const double* packed, const std::int32_t* at, Index count) {
+  const Index row = at[count - 1];
   double* blocks = &blocks_(0, row * (row + 1) / 2);
-  in_registers<double>(0, packed_.size(), [&](Index first, auto packets) {
-    add_multiples<decltype(packets)::value>(packed_.data() + first, factors_.data(), at, count,
+  in_registers<double>(0, blocks_.rows(), [&](Index first, auto packets) {
+    add_multiples<decltype(packets)::value>(packed + first, factors_.data(), at, count,
                                             blocks + first, blocks_.rows());
   });
 }
 
 void KroneckerSum::add(const Columns& columns, Index column, const ColumnSolver& solver,
                        const double* e, bool full_jacobian) {
+  constexpr std::size_t kMostWaiting = 48;
   const Index count = solver.count;
-  const Index block = columns.block;
-  const std::int32_t* at = columns.at.data() + columns.offsets[column];
-  const double* metric = columns.metric.data() + columns.offsets[column] * block;
-  outer_.noalias() = solver.c.lazyProduct(solver.c.transpose());
-  pack(-outer_);
-  for (Index i = 0; i < count; ++i) {
-    // Whole packets where there is room, since a ragged end costs more than the extra rows.
-    const Index rows = std::min(padded_size<double>(i + 1), count);
-    multiply_tiles<double>(rows, {e, count}, {e + i, width_, 1, count, 0}, {factors_.data(), 0},
-                           Update::kAssign);
-    const Index within = block == 1 ? 0 : i % block;
-    for (Index j = 0; j <= within; ++j) factors_[i - within + j] -= metric[i * block + j];
-    spread(at[i], at, i + 1);
+  const Index first = columns.offsets[column];
+  const auto start = static_cast<Index>(store_.size());
+  waiting_.push_back({columns.at.data() + first, columns.metric.data() + first * columns.block,
+                      count, columns.block, full_jacobian, start});
+  const Index size = blocks_.rows() + count * width_;
+  store_.resize(start + size + (full_jacobian ? blocks_.rows() + count : 0));
+  double* own = store_.data() + start;
+  outer_.noalias() = (-solver.c).lazyProduct(solver.c.transpose());
+  pack(outer_, own);
+  std::copy_n(e, count * width_, own + blocks_.rows());
+  if (full_jacobian) {
+    pack(solver.inverse(), own + size);
+    std::copy_n(solver.pulls.data(), count, own + size + blocks_.rows());
   }
-  if (!full_jacobian) return;
-  pack(solver.inverse());
-  for (Index i = 0; i < count; ++i) {
-    factors_.head(i + 1) = solver.pulls[i] * solver.pulls.head(i + 1);
-    spread(at[i], at, i + 1);
+  if (waiting_.size() == kMostWaiting) flush();
+}
+
+void KroneckerSum::add_row(Waiting& column) {
+  const Index i = column.done++;
+  const double* own = store_.data() + column.start;
+  const double* e = own + blocks_.rows();
+  // Whole packets where there is room, since a ragged end costs more than the extra rows.
+  const Index rows = std::min(padded_size<double>(i + 1), column.count);
+  multiply_tiles<double>(rows, {e, column.count}, {e + i, width_, 1, column.count, 0},
+                         {factors_.data(), 0}, Update::kAssign);
+  const Index within = column.block == 1 ? 0 : i % column.block;
+  for (Index j = 0; j <= within; ++j)
+    factors_[i - within + j] -= column.metric[i * column.block + j];
+  spread(own, column.at, i + 1);
+  if (!column.full_jacobian) return;
+  const double* inverse = e + column.count * width_;
+  const Eigen::Map<const Vec> pulls(inverse + blocks_.rows(), i + 1);
+  factors_.head(i + 1) = pulls[i] * pulls;
+  spread(inverse, column.at, i + 1);
+}
+
+void KroneckerSum::flush() {
+  constexpr Index kRows = 2;
+  for (Index end = kRows; end < length_ + kRows && !waiting_.empty(); end += kRows) {
+    for (Waiting& column : waiting_) {
+      while (column.done < column.count && column.at[column.done] < end) add_row(column);
+    }
   }
+  waiting_.clear();
+  store_.clear();
 }
 
 void KroneckerSum::expand(Mat& hessian) const {

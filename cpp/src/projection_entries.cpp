@@ -69,6 +69,7 @@ double EntryProjection::linearise(const Mat& b, const Vec& ridge, const VarProOp
             (weight - e.row(i).squaredNorm()) * solver.c.lazyProduct(solver.c.transpose());
       }
     }
+    own.sum.flush();
     all[part] = std::move(own);
   });
   for (std::size_t part = 1; part < all.size(); ++part) {

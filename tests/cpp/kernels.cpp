@@ -91,6 +91,38 @@ void representation() {
   check_close(lrr.representation(), {samples.V, {1, 1, 1}, samples.V}, 1e-6);
 }
 
+/// The whole matrix as one block of rows.
+class OneBlock final : public Blocks {
+ public:
+  explicit OneBlock(const Observations& data)
+      : Blocks(data.census(), Side::kRows), data_(data), multiplier_(data.rows() * data.cols()) {}
+  [[nodiscard]] BlockResult run(const BlockTask& task) const override {
+    return run_block(data_, task, multiplier_.data());
+  }
+  [[nodiscard]] Entries entries(const std::vector<Index>& numbers) const override {
+    return data_.entries(numbers);
+  }
+
+ private:
+  Observations data_;
+  mutable std::vector<float> multiplier_;
+};
+
+void blocks() {
+  const Matrix values = random_factors(40, 30, 30, 1).U;
+  const Observations data(values.view().transposed());
+  const OneBlock block(data);
+  AdmSweep here(data);
+  AdmSweep there(block);
+  for (AdmSweep* sweep : {&here, &there}) {
+    for (int iteration = 0; iteration < 5; ++iteration) {
+      sweep->project({Influence::kMultiplier, 0.1, 0.1}, 3);
+      sweep->accept(3);
+    }
+  }
+  check_close(there.estimate(), here.estimate(), 1e-12);
+}
+
 void refusals() {
   const auto refused = [](const std::string& what, const std::function<void()>& call) {
     try {
@@ -120,6 +152,7 @@ int main(int count, char** arguments) try {
                                                 {"varpro", varpro},
                                                 {"regression", regression},
                                                 {"representation", representation},
+                                                {"blocks", blocks},
                                                 {"refusals", refusals}};
   tests.at(count == 2 ? arguments[1] : "")();
   return 0;

@@ -12,7 +12,10 @@ from pathlib import Path
 from typing import Any
 
 from .._extras import require
+from .._memory import require_memory
 
+_MOST_BYTES, _MOST_CELLS = 2e9, 2e8
+_ADVICE = "remove any stray cells, or save the numbers as .npy"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
     (codecs.BOM_UTF32_BE, "utf-32-be"),
@@ -39,6 +42,7 @@ def read_grid(path: Path, sheet: str | None) -> Grid:
     """Read a text table of any common encoding and separator, or a sheet of an xlsx workbook."""
     if path.suffix.lower() in (".xlsx", ".xlsm"):
         return _read_workbook(path, sheet)
+    _check_size(path, path.stat().st_size)
     text, encoding, mark = _decoded(path)
     lines = io.StringIO(text, newline="").readlines()
     separator = _separator(lines)
@@ -51,7 +55,24 @@ def read_grid(path: Path, sheet: str | None) -> Grid:
             done = reader.line_num
     except csv.Error as error:
         raise ValueError(f"{path}, line {done + 1}: bad quoting ({error})") from None
+    _check_cells(path, len(rows), max(map(len, rows), default=0))
     return Grid(path, rows, source, encoding, mark, separator)
+
+
+def _check_size(path: Path, size: int) -> None:
+    if size > _MOST_BYTES:
+        raise ValueError(
+            f"{path} holds {size / 1e9:,.1f} GB of text, and the limit is 2 GB; {_ADVICE}"
+        )
+    require_memory(15 * size, f"reading {path}", _ADVICE)
+
+
+def _check_cells(path: Path, rows: int, cols: int) -> None:
+    if rows * cols > _MOST_CELLS:
+        raise ValueError(
+            f"{path} spans {rows:,}×{cols:,} cells, and the limit is 200 million; {_ADVICE}"
+        )
+    require_memory(100 * rows * cols, f"reading the {rows:,}×{cols:,} cells of {path}", _ADVICE)
 
 
 def _decoded(path: Path) -> tuple[str, str, bytes]:
@@ -82,7 +103,8 @@ def _separator(lines: list[str]) -> str:
     """The first candidate that cuts most lines into the same number of cells."""
     if lines and (declared := re.fullmatch(r"sep=(.)\s*?", lines[0])):
         return declared[1]
-    sample = [line for line in lines[:300] if line.strip()]
+    # A whole line is one cell to a wrong candidate, and the csv module limits a cell's length.
+    sample = [line[: csv.field_size_limit() - 1] for line in lines[:300] if line.strip()]
     scores = {}
     for candidate in "\t;|, ":
         widths = Counter(len(row) for row in _reader(sample, candidate, strict=False))
@@ -99,11 +121,14 @@ def _separator(lines: list[str]) -> str:
 
 def _read_workbook(path: Path, sheet: str | None) -> Grid:
     try:
+        with zipfile.ZipFile(path) as archive:
+            _check_size(path, sum(member.file_size for member in archive.infolist()))
         workbook = require("openpyxl", "cli").load_workbook(path, data_only=True)
     except (zipfile.BadZipFile, KeyError, SyntaxError) as error:
         raise ValueError(f"cannot read {path} as a workbook: {error}") from None
     names = [s.title for s in workbook.worksheets if s.max_row > 1 or s.max_column > 1]
     workbook.active = workbook[chosen(path, "sheet", names, sheet)]
+    _check_cells(path, workbook.active.max_row, workbook.active.max_column)
     rows = [
         ["" if v is None else str(v) for v in row]
         for row in workbook.active.iter_rows(values_only=True)

@@ -43,7 +43,7 @@ def lrr(X: MatrixLike, *, sparsity: float | None = None, **options: Unpack[Optio
     if options.get("tol") is None:
         options["tol"] = _TOLERANCE
     with Control(options, (m, m), a.dtype) as control:
-        u, s, vt = np.linalg.svd(samples.astype(np.float64), full_matrices=False)
+        u, s, vt = thin_svd(samples.astype(np.float64))
         x = leading(_core.Factors(u, s, vt.T), int(np.sum(s > 10 * np.finfo(a.dtype).eps * s[0])))
         if x.rank == 0:
             return control.finish("lrr", no_factors((m, m)), np.zeros_like(samples))
@@ -61,6 +61,18 @@ def lrr(X: MatrixLike, *, sparsity: float | None = None, **options: Unpack[Optio
         z = _core.Factors(z.V, z.s, z.U)
         errors = partial(_errors, x, z.U * z.s, z.V, a.dtype)
         return control.finish("lrr", z, errors)
+
+
+def thin_svd(a: Array) -> tuple[Array, Array, Array]:
+    """Through the Gram matrix, which is faster, if that loses no more than half of the digits."""
+    if a.shape[0] > a.shape[1]:
+        u, s, vt = thin_svd(a.T)
+        return vt.T, s, u.T
+    squares, u = np.linalg.eigh(a @ a.T)
+    if not squares[0] > 1e-8 * squares[-1]:
+        return np.linalg.svd(a, full_matrices=False)
+    u, s = u[:, ::-1], np.sqrt(squares[::-1])
+    return u, s, (u / s).T @ a
 
 
 def default_sparsity(s: Array, count: int) -> float:

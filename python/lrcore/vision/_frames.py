@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import as_array
+from .._memory import require_memory
 from .._types import Array
 
 
@@ -22,6 +23,7 @@ def checked_stack(name: str, images: ArrayLike, least: int) -> Array:
     if stack.shape[3:] not in ((), (3,)) or stack.ndim < 3 or 0 in stack.shape[1:]:
         raise ValueError(f"{name} must have shape (T, H, W) or (T, H, W, 3), got {stack.shape}")
     require_count(name, len(stack), least)
+    require_memory(stack.nbytes, f"a result of the size of {name}", "pass fewer, or smaller ones")
     for index, image in enumerate(stack if stack.dtype.kind == "f" else ()):
         if not np.isfinite(image).all():
             raise ValueError(f"{name}[{index}] holds NaN or infinity; pixels must be finite")

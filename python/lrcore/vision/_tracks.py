@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import as_array
+from .._memory import require_memory
 from .._types import Array
 from .._warnings import warn
 from ._frames import require_count
@@ -34,7 +35,9 @@ class Tracks:
 
 def checked_tracks(tracks: ArrayLike, least_views: int, least_points: int) -> Tracks:
     """Refuse too few views or points, and set aside the points that are seen only once."""
-    points = as_array("tracks", tracks).astype(float)
+    points = as_array("tracks", tracks)
+    require_memory(50 * points.size, f"tracks of shape {points.shape}", "pass fewer points")
+    points = points.astype(float)
     if points.ndim != 3 or points.shape[2] != 2:
         raise ValueError(f"tracks must have shape (views, points, 2), got {points.shape}")
     require_count("views", len(points), least_views)

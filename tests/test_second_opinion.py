@@ -1,0 +1,59 @@
+"""Where the first solver fails, method="auto" asks another, or says so."""
+
+import numpy as np
+import pytest
+
+import lrcore
+from planted import corrupted, error, with_spectrum
+
+
+def ill_conditioned(seed, condition, share, missing=0.0, noise=0.0, shape=(240, 40), rank=6):
+    g = np.random.default_rng(seed + 50)
+    L = with_spectrum(*shape, np.geomspace(1, 1 / condition, rank), seed)
+    L /= L.std()
+    X = L + g.normal(0, noise, shape) + (g.random(shape) < share) * g.uniform(-10, 10, shape)
+    return L, np.where(g.random(shape) < missing, np.nan, X)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_auto_recovers_what_either_solver_does():
+    rescued = 0
+    for seed in range(4):
+        L, X = ill_conditioned(seed, 100, 0.25, 0.4)
+        first, second, auto = (
+            error(lrcore.rpca(X, 6, method=method).low_rank, L) < 1e-5
+            for method in ("fradm", "als", "auto")
+        )
+        assert auto >= max(first, second)
+        rescued += auto > first
+    assert rescued > 0
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("seed", range(3))
+def test_scarce_noisy_data_is_not_overfitted(seed):
+    L, X = ill_conditioned(seed, 1e6, 0.1, missing=0.6, noise=0.1)
+    assert error(lrcore.rpca(X, 6).low_rank, L) < 0.15
+
+
+def test_a_ruined_row_is_named_and_does_not_blow_up():
+    L, errors = corrupted(100, 80, 3, 0.05, 10)
+    errors[7] = np.random.default_rng(0).normal(0, 1e6, 80)
+    with pytest.warns(UserWarning, match="row 7 has mostly gross errors"):
+        fit = lrcore.rpca(L + errors, 3, weights=np.linspace(1, 1.1, 80))
+    assert error(np.delete(fit.low_rank, 7, 0), np.delete(L, 7, 0)) < 1e-6
+    assert abs(fit.low_rank[7]).max() < 100
+
+
+@pytest.mark.parametrize("call", [lrcore.rpca, lrcore.complete])
+def test_hopeless_data_gets_a_warning(call):
+    X = ill_conditioned(0, 1, 0.1 * (call is lrcore.rpca), 0.78, 0.1, (120, 90), 10)[1]
+    with pytest.warns(UserWarning, match="observations|components"):
+        call(X, 10, method="auto" if call is lrcore.rpca else "als")
+
+
+def test_the_budget_and_the_callback_bind_the_second_solver_too():
+    X = ill_conditioned(0, 1e6, 0.1, missing=0.6, noise=0.1)[1]
+    with pytest.warns(lrcore.ConvergenceWarning, match="max_iter=30"):
+        assert lrcore.rpca(X, 6, max_iter=30).n_iter == 30
+    assert lrcore.rpca(X, 6, callback=lambda record: record["iteration"] == 20).n_iter == 20
