@@ -96,3 +96,14 @@ def test_pickup(data_dir):
     truth = data["S"].reshape(-1, 3, 41).transpose(0, 2, 1)
     shapes = vision.nonrigid_sfm(as_tracks(data["W"]), data["Rs"].reshape(-1, 2, 3)).shapes
     assert error(shapes, truth - truth.mean(axis=1, keepdims=True)) <= 0.027
+
+
+def test_tracks_in_a_table(tmp_path):
+    from lrcore.io._track_files import read_tracks
+
+    path = tmp_path / "tracks.csv"
+    path.write_text("9,,7,1,5\n2,,8,3,4\n6,,1,9,2\n5,,3,2,8\n")
+    np.testing.assert_array_equal(read_tracks(path, None)[0][0, :, 0], [9, np.nan, 7, 1, 5])
+    path.write_text("#REF!" + path.read_text()[1:])
+    with pytest.raises(ValueError, match=r"3 rows of numbers.*#REF!.*read as a header"):
+        read_tracks(path, None)

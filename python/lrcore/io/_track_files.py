@@ -26,8 +26,7 @@ def read_tracks(path: Path, variable: str | None) -> tuple[Array, Array | None]:
             if not is_sparse(a) and a.dtype.kind in "biuf"
         }
     else:
-        layout = find_layout(read_grid(path, variable), (), None)
-        arrays, variable = {"X": layout.values[:, layout.measured_columns()]}, None
+        arrays, variable = {"X": _from_table(path, variable)}, None
     rotations = next((arrays.pop(name) for name in ("rotations", "Rs") if name in arrays), None)
     if (
         "M" in arrays
@@ -52,3 +51,17 @@ def read_tracks(path: Path, variable: str | None) -> tuple[Array, Array | None]:
     if rotations is not None and rotations.ndim == 2 and rotations.size % 6 == 0:
         rotations = rotations.reshape(-1, 2, 3)
     return tracks, rotations
+
+
+def _from_table(path: Path, sheet: str | None) -> Array:
+    layout = find_layout(read_grid(path, sheet), (), None)
+    columns = layout.measured_columns()
+    # A point that is never seen keeps its place, so that the others keep their numbers.
+    between = np.arange(min(columns, default=0), max(columns, default=0))
+    matrix = layout.values[:, sorted({*columns, *np.setdiff1d(between, layout.used_columns())})]
+    if len(matrix) % 2:
+        header = f"; {', '.join(layout.names[:3])}… was read as a header" * layout.has_header
+        raise ValueError(
+            f"{path} has {len(matrix)} rows of numbers, and each view needs two{header}"
+        )
+    return matrix
