@@ -40,8 +40,10 @@ def contest(call, case, ours, peers, accurate):
         + (f", {times} calls" * (times > 1))
     )
     peers = [looped(peer, times) for peer in peers]
-    repeats = 3 if m * n < 4_000_000 else 1
-    return compare(f"`{call}`", work, looped(ours, times), peers, 1, accurate, repeats)
+    # On large cases the peers take up to a minute. cmfrec has its own threads beside BLAS's.
+    is_long = m * n >= 4_000_000 and call != "svd"
+    runs = (1, [1 if call == "complete" else None]) if is_long else (3, [None, 1])
+    return compare(f"`{call}`", work, looped(ours, times), peers, 1, accurate, *runs)
 
 
 def rpca():

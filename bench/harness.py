@@ -75,10 +75,10 @@ def compare(id, work, ours, peers, target, accurate, repeats=3, blas_choices=(No
 
     accurate(our score, the peer's score) says whether lrcore's answer is good enough.
     """
-    trials = [
-        (timed(peer.run, threads)[0], peer, threads) for peer in peers for threads in blas_choices
-    ]
-    _, peer, threads = min(trials, key=lambda trial: trial[0])
+    choices = [(peer, threads) for peer in peers for threads in blas_choices]
+    peer, threads = choices[0]
+    if len(choices) > 1:
+        peer, threads = min(choices, key=lambda choice: timed(choice[0].run, choice[1])[0])
     our_times, peer_times = [], []
     for _ in range(repeats):
         seconds, result = timed(ours.run)

@@ -49,6 +49,7 @@ def half_step(rank=10):
     times = []
     for seed in range(10):  # Afresh, since a kernel that has converged turns to float64.
         kernel = _core.Als(observed.kernel, False, False, seed)
+        kernel.allow_single_precision(True)
         kernel.grow(rank)
         times.append(best_time(lambda k=kernel: k.solve(1, np.empty(0), np.empty(0)), 1))
     flops = (rank * (rank + 1) + 4 * rank) / 2 * observed.count

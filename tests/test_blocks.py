@@ -206,8 +206,12 @@ def test_a_private_map_keeps_its_changes(tmp_path, monkeypatch):
     monkeypatch.setenv("LRCORE_MEMORY_LIMIT", "700kB")
     mapped = np.load(tmp_path / "x.npy", mmap_mode="c")
     mapped[:] = L + ERRORS
-    assert error(lrcore.rpca(mapped, 3).low_rank, L) < 1e-6
+    fit = lrcore.rpca(mapped, 3)
+    assert error(fit.low_rank, L) < 1e-6
     np.testing.assert_array_equal(mapped, L + ERRORS)
+    mapped[:] = L
+    with pytest.raises(ValueError, match="has changed since the fit"):
+        _ = fit.outliers
 
 
 def frame(**columns):

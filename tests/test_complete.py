@@ -97,8 +97,9 @@ def test_full_data_gives_the_svd_or_with_a_ridge_its_thresholding():
     assert error(lrcore.complete(A, 3).low_rank, lrcore.svd(A, 3).low_rank) < 1e-6
 
 
+@pytest.mark.parametrize("single", [False, True])
 @given(rank=st.integers(1, 9), form=st.sampled_from(["C", "F", "sparse"]), axis=st.integers(0, 1))
-def test_a_half_step_matches_weighted_ridge_regression(rank, form, axis):
+def test_a_half_step_matches_weighted_ridge_regression(single, rank, form, axis):
     _, X, seen = noisy(37, 90, 4, 0.6, 1)
     g = np.random.default_rng(rank)
     w, ridge = g.uniform(0.1, 5, X.shape), g.uniform(0, 1, rank)
@@ -106,6 +107,7 @@ def test_a_half_step_matches_weighted_ridge_regression(rank, form, axis):
         as_sparse(X, seen) if form == "sparse" else np.array(X, order=form), weights=w
     )
     kernel = _core.Als(observed.kernel, False, False, 0)
+    kernel.allow_single_precision(single)
     kernel.grow(rank)
     basis = kernel.low_rank().U if axis else kernel.low_rank().V
     squares = kernel.solve(axis, ridge, np.empty(0))
@@ -113,7 +115,7 @@ def test_a_half_step_matches_weighted_ridge_regression(rank, form, axis):
     grams = np.einsum("ij,jk,jl->ikl", w, basis, basis) + np.diag(ridge)
     twin = np.linalg.solve(grams, ((w * X) @ basis)[..., None])[..., 0] @ basis.T
     fit = kernel.low_rank()
-    assert error((fit.U * fit.s) @ fit.V.T, twin.T if axis else twin) < 1e-10
+    assert error((fit.U * fit.s) @ fit.V.T, twin.T if axis else twin) < (1e-6 if single else 1e-10)
     assert squares == pytest.approx(np.sum(w * (X - twin) ** 2))
 
 
@@ -173,3 +175,15 @@ def test_air_quality(data_dir):
     with pytest.warns(UserWarning, match="fewer observations than the rank"):
         fit = lrcore.complete(table, mask=~hidden)
     assert np.sqrt(np.mean((fit.low_rank - table)[hidden] ** 2)) <= 0.43
+
+
+@pytest.mark.parametrize("rank", [12, 13, 17, 20])
+def test_single_precision_steps_follow_double_ones_at_any_width(rank):
+    observed, fits = observe(noisy(150, 700, 25, 0.6, 1)[1]), []
+    for single in (False, True):
+        kernel = _core.Als(observed.kernel, False, False, 0)
+        kernel.allow_single_precision(single)
+        kernel.grow(rank)
+        kernel.solve(0, np.empty(0), np.empty(0))
+        fits.append(kernel.low_rank())
+    assert 0 < error(*((x.U * x.s) @ x.V.T for x in fits)) < 1e-6

@@ -48,6 +48,7 @@ def test_the_loader_picks_the_cpu_level():
 def test_ctrl_c_stops_a_fit_and_the_next_one_works():
     code = """
 import threading
+signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job inherits none.
 X += g.normal(size=X.shape)
 timer = threading.Timer(0.05, os.kill, (os.getpid(), signal.SIGINT))
 try:

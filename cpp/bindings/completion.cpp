@@ -50,6 +50,7 @@ void bind_als(py::module_& module) {
            })
       .def("motion", &Als::motion, ReleaseGil())
       .def("set_robust_scale", &Als::set_robust_scale)
+      .def("allow_single_precision", &Als::allow_single_precision)
       .def("grow", &Als::grow, ReleaseGil())
       .def("truncate", &Als::truncate)
       .def("set_estimate",

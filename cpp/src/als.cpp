@@ -137,6 +137,8 @@ void Als::set_robust_scale(double scale) {
   impl_->robust_scale = scale;
 }
 
+void Als::allow_single_precision(bool allowed) { impl_->solver->may_be_single = allowed; }
+
 void Als::grow(Index count) {
   Impl& self = *impl_;
   count = std::min(count, std::min(self.size(0), self.size(1)) - self.s.size());

@@ -36,6 +36,7 @@ class HalfSolver {
   [[nodiscard]] virtual double mean() const = 0;
 
   std::array<Vec, 2> masses;
+  bool may_be_single = false;
 };
 
 std::unique_ptr<HalfSolver> half_solver(const Observations& data);

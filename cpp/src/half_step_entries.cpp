@@ -21,7 +21,8 @@ class EntrySolver final : public HalfSolver {
   double solve(HalfProblem& problem, const Vec& fixed, const Vec& per_weight) override {
     const int side = problem.side;
     // Single precision serves while the residuals, and their fall, are far above its rounding.
-    const bool precise = std::isfinite(problem.robust_scale) || fall_ < 1e-7 * left_ ||
+    const bool precise = !may_be_single || std::isfinite(problem.robust_scale) ||
+                         fall_ < 1e-7 * left_ ||
                          left_ < 1e-9 * largest_ * largest_ * masses[side].sum();
     const SolvePlan plan{fixed, per_weight, precise, std::max(largest_, 1e-300),
                          static_cast<double>((masses[1 - side].array() > 0).count())};

@@ -17,7 +17,7 @@ def is_sparse(value: object) -> bool:
 
 def is_dask(value: object) -> bool:
     """True for a Dask array or DataFrame."""
-    return hasattr(type(value), "__dask_graph__")
+    return type(value).__module__.partition(".")[0] == "dask"
 
 
 def working_dtype(name: str, dtype: DTypeLike) -> np.dtype[np.floating]:

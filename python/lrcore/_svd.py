@@ -58,10 +58,12 @@ def _gram_guess(a: Array | None, rank: int) -> _core.Factors | None:
         gram = (tall.T @ tall).astype(float)
     if not 1e-20 < np.trace(gram) < np.inf:
         return None
-    values, vectors = np.linalg.eigh(gram)
-    if values[-rank] < 1e4 * np.finfo(a.dtype).eps * values[-1]:
+    from scipy.linalg.lapack import dsyevr
+
+    values, vectors, *_, failed = dsyevr(gram, range="I", il=len(gram) - rank + 1, iu=len(gram))
+    if failed or not values[0] > 1e4 * np.finfo(a.dtype).eps * values[rank - 1]:
         return None
-    sides = np.empty((0, rank)), vectors[:, : -rank - 1 : -1]
+    sides = np.empty((0, rank)), vectors[:, ::-1]
     u, v = sides if tall is a else sides[::-1]
     return _core.Factors(u, np.ones(rank), v)
 

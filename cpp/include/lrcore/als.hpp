@@ -57,6 +57,10 @@ class LRCORE_API Als {
   /// which makes the loss Cauchy's. Infinity, the default, is least squares.
   void set_robust_scale(double scale);
 
+  /// Lets solve() use single precision, at about twice the speed, while it is far from converged.
+  /// A step is then exact to about 1e-6, and the steps converge to the same answer.
+  void allow_single_precision(bool allowed);
+
   /// Adds up to `count` components: the leading singular vectors of the weighted residual.
   void grow(Index count);
   void truncate(Index rank);

@@ -13,7 +13,7 @@ from .._fit import Fit
 from .._observations import Observations
 from .._observe import broadcast
 from .._types import Array, MatrixLike
-from ._block import Task, dense_block
+from ._block import Task, asked, dense_block
 from ._shelf import LocalShelf, Shelf, Source
 from ._storage import Storage, block_edges, release
 
@@ -67,15 +67,27 @@ class MappedSource(Source):
         return LocalShelf(edges, read, copies)
 
     def assembled(self, task: Task, shared: Any, own: Mapping[int, Any]) -> MatrixLike:
-        main = self._main
-        result = _empty((self.shape[self.axis], self.shape[1 - self.axis]), self.dtype)
-        for index, (first, last) in enumerate(pairwise(main.edges)):
-            result[first:last] = main.run(task, shared, {index: own[index]}).pieces[0]
-            release(result)
-        return result.T if self.axis else result
+        """Made on first use, since it is as large as the data."""
+        main = LocalShelf(self._main.edges, self._main.read, self._main.mapped)
+        fingerprints = main.run(asked, _fingerprint, main.each(())).pieces
+
+        def assemble() -> Array:
+            if main.run(asked, _fingerprint, main.each(())).pieces != fingerprints:
+                raise ValueError(f"{self.name} has changed since the fit; read `outliers` first")
+            result = _empty((self.shape[self.axis], self.shape[1 - self.axis]), self.dtype)
+            for index, (first, last) in enumerate(pairwise(main.edges)):
+                result[first:last] = main.run(task, shared, {index: own[index]}).pieces[0]
+                release(result)
+            return result.T if self.axis else result
+
+        return assemble
 
     def adopt(self, fit: Fit) -> Fit:
         return replace(fit, _product=_product)
+
+
+def _fingerprint(data: Observations) -> float:
+    return data.kernel.fingerprint
 
 
 def _edges(shape: tuple[int, ...]) -> Array:

@@ -48,7 +48,7 @@ class Passes:
             result.total += again.total
             for index, piece in zip(stale, again.pieces, strict=True):
                 result.pieces[index] = piece
-        raise RuntimeError("the workers keep losing their blocks; give them more memory")
+        raise MemoryError("the workers keep losing their blocks; give them more memory")
 
     def _run(self, shelf: Shelf, what: _Step, step: int, blocks: Iterable[int]) -> Part:
         own = shelf.cut(what[1])

@@ -4,6 +4,7 @@ import contextlib
 import os
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
+from concurrent.futures import CancelledError
 from itertools import pairwise
 from typing import Any
 
@@ -33,9 +34,14 @@ def resources(arguments: Namespace) -> Iterator[None]:
                 os.environ.__setitem__, LIMIT_VARIABLE, os.environ.get(LIMIT_VARIABLE, "")
             )
             os.environ[LIMIT_VARIABLE] = str(size)
-        if arguments.scheduler is not None:
-            stack.enter_context(_client(arguments.scheduler))
-        yield
+        if arguments.scheduler is None:
+            yield
+            return
+        stack.enter_context(_client(arguments.scheduler))
+        try:
+            yield
+        except (require("distributed", "dask").KilledWorker, CancelledError) as error:
+            raise OSError(f"the cluster at {arguments.scheduler} failed: {error}") from None
 
 
 def _client(address: str) -> Any:

@@ -116,6 +116,7 @@ class AlsRun:
             raise ValueError("center=True needs observed entries, and cannot go with an operator")
         else:
             self.kernel = _core.Als(data.kernel, control.seed())
+        self.kernel.allow_single_precision(True)
         self.shrinkage = Shrinkage(self.kernel.masses(), counts, data.count)
         self.settled: Estimate | None = None  # What a checkpoint holds, if not the current answer.
         self._data, self._control, self._centring, self._ridge = data, control, centring, ridge
