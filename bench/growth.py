@@ -2,6 +2,7 @@
 
 import statistics
 from functools import partial
+from time import perf_counter
 
 from threadpoolctl import threadpool_limits
 
@@ -30,14 +31,18 @@ GROWING = (
 )
 
 
-def ratio(first, second, per_iteration=False):
+def ratio(first, second, measure=lambda call: timed(call)[0]):
     """The second's time over the first's: medians of five, alternating."""
-    runs = [[timed(first), timed(second)] for _ in range(5)]
-    first, second = (
-        statistics.median(seconds / (fit.n_iter if per_iteration else 1) for seconds, fit in side)
-        for side in zip(*runs, strict=True)
-    )
+    runs = [[measure(first), measure(second)] for _ in range(5)]
+    first, second = map(statistics.median, zip(*runs, strict=True))
     return second / first
+
+
+def iteration_time(call):
+    """Between callbacks, so that the set-up is not spread over a varying count of iterations."""
+    moments = []
+    timed(partial(call, callback=lambda _: moments.append(perf_counter())))
+    return (moments[-1] - moments[0]) / (len(moments) - 1)
 
 
 def on_one_thread(call):
@@ -53,7 +58,7 @@ def table():
     yield "| Figure | Measured | Target |\n|---|---|---|"
     for name, solver, make, *sizes in GROWING:
         call = partial(solver, rank=10)
-        time = ratio(*(partial(call, make(size)) for size in sizes), per_iteration=True)
+        time = ratio(*(partial(call, make(size)) for size in sizes), measure=iteration_time)
         yield row(f"{name}: time an iteration", time, "at most 13×", time <= 13)
         small, large = (extra_memory(partial(make, size), call)[0] for size in sizes)
         yield row(f"{name}: memory", large / small, "at most 11×", large / small <= 11)

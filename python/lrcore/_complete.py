@@ -7,12 +7,12 @@ from ._blocks import in_blocks
 from ._checkpoint import PathLike
 from ._control import MAX_ITER, Control, Options
 from ._fit import Fit
-from ._method_choice import check_block_method, second_order_limit, warn_if_banded
+from ._method_choice import SCARCE_LIMIT, check_block_method, second_order_limit, warn_if_banded
 from ._observe import observe
 from ._observed import Observed
 from ._operators import AnyProblem, Problem, in_memory, measure
 from ._types import MatrixLike
-from .solvers._als import Centring, Estimate
+from .solvers._als import AlsRun, Centring, Estimate
 from .solvers._lmgn import best_of_starts
 from .solvers._nuclear_path import tuned_programme
 from .solvers._second_order import SecondOrder
@@ -157,7 +157,15 @@ def _by_second_order(data: AnyProblem, rank: int | None, control: Control) -> Es
     solver = SecondOrder(in_memory(data), control)
     allowed = limit**2 * solver.energy * (1 - rank * (sum(data.shape) - rank) / data.count)
     best = best_of_starts(solver, rank, give_up_above=allowed)
-    return Estimate(best) if solver.squares <= allowed or control.stop_reason else None
+    if solver.squares > allowed and not control.stop_reason:
+        return None
+    if limit > SCARCE_LIMIT or solver.squares < 1e-12 * solver.energy:
+        return Estimate(best)
+    # Least squares overfits the lines with the fewest observations, and ALS's ridge mends those.
+    run = AlsRun(data, control, (False, False))
+    run.start_from(Estimate(best))
+    run.converge(200)
+    return run.estimate()
 
 
 def _by_varpro(data: Problem, rank: int | None, control: Control) -> Estimate:

@@ -15,6 +15,7 @@ _MOST_OBSERVATIONS = 2_000_000
 _MOST_IF_SCARCE = 1000
 _WEAK_LINK, _BAND = 0.4, 0.8
 _MOSTLY_GAPS = 0.35
+SCARCE_LIMIT = 0.01
 
 
 def check_block_method(data: AnyProblem, method: str, allowed: tuple[str, ...]) -> None:
@@ -38,7 +39,7 @@ def second_order_limit(data: AnyProblem, rank: int) -> float:
     if isinstance(data, Observed) and _is_small_band(data, rank):
         return 0.1
     small = min(data.shape) * rank <= _MOST_IF_SCARCE and data.count <= _MOST_OBSERVATIONS
-    return 0.01 if spare < 2.5 and small else 0.0
+    return SCARCE_LIMIT if spare < 2.5 and small else 0.0
 
 
 def robust_method(observed: Observed, rank: int | None) -> str:

@@ -73,6 +73,14 @@ class Opinion:
             return self.support < 1.2 and self.flagged + (self.observed.density < 1) > 0
         return self.support < 4 or strong_rank(self.split.low_rank) < self.rank
 
+    def is_worth_asking(self, method: str) -> bool:
+        """The slow two help if an exact fit seems near, or if scarce data defeated this one."""
+        if method not in ("pcp", "parsumi"):
+            return True
+        is_near = self.noise < self.size / (30 if method == "pcp" else 1e4)
+        is_lost = self.noise > self.size / 3 and self.support < 4
+        return self.observed.stored_here > 0 and self.support > 1.3 and (is_near or is_lost)
+
     def beats(self, other: "Opinion", banded: bool) -> bool:
         """Fitting an error, or the noise, makes L larger and the residuals smaller."""
         if self.is_exact and not self.is_doubtful:
@@ -118,15 +126,8 @@ def reviewed(
     for method, most in _MOST_WORK.items():
         if not (control.may_go_on and (best.is_doubtful or control.stop_reason)):
             break
-        # The slow two help only where an exact fit is within reach.
-        is_slow = method in ("pcp", "parsumi")
-        hopeless = best.support < 1.3 or best.noise > best.size / (30 if method == "pcp" else 1e4)
         work = first.observed.count * first.rank
-        if (
-            method == first.method
-            or work > most
-            or (is_slow and (hopeless or not first.observed.stored_here))
-        ):
+        if method == first.method or work > most or not best.is_worth_asking(method):
             continue
         if split := control.attempt(partial(solve, method), _ITERATIONS):
             opinion = Opinion(method, split, first.observed, first.rank)
