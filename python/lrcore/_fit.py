@@ -1,5 +1,6 @@
 """What every solver returns."""
 
+import math
 import os
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -148,6 +149,16 @@ def no_factors(shape: tuple[int, int]) -> _core.Factors:
 def leading(factors: _core.Factors, rank: int | None) -> _core.Factors:
     """At most `rank` components; all of them if it is None."""
     return _core.Factors(factors.U[:, :rank], factors.s[:rank], factors.V[:, :rank])
+
+
+def entry_size(s: Array, shape: tuple[int, int]) -> float:
+    """The root mean square of a matrix with these singular values."""
+    return math.hypot(*s) / math.sqrt(math.prod(shape))
+
+
+def values_at(factors: _core.Factors, rows: Array, cols: Array) -> Array:
+    """The matrix's values in these cells."""
+    return np.asarray(np.einsum("ik,ik->i", factors.U[rows] * factors.s, factors.V[cols]))
 
 
 def signed_svd(factors: _core.Factors, dtype: np.dtype[np.floating]) -> tuple[Array, Array, Array]:

@@ -45,6 +45,10 @@ class Observations(Observed):
     def stored_here(self) -> int:
         return self.values.size
 
+    @property
+    def is_weighted(self) -> bool:
+        return self.weights is not None
+
     def checked(self, name: str) -> "Observations":
         """Take the checking pass now, so that its errors can name the argument."""
         try:

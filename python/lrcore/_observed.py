@@ -38,6 +38,10 @@ class Observed(ABC):
     def stored_here(self) -> int:
         """The entries for which a solver's work arrays must fit in this process."""
 
+    @property
+    @abstractmethod
+    def is_weighted(self) -> bool: ...
+
     @abstractmethod
     def mean_weight(self) -> float | None:
         """Over the observations; None if there are no weights."""

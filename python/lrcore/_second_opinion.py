@@ -3,7 +3,6 @@
 docs/choosing.md states the rules.
 """
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -11,6 +10,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from ._control import Control
+from ._fit import entry_size, values_at
 from ._observed import Observed, listed
 from ._types import Array
 from ._warnings import ConvergenceWarning, warn
@@ -36,13 +36,13 @@ class Opinion:
     @cached_property
     def size(self) -> float:
         """L's root mean square."""
-        return math.hypot(*self.split.low_rank.s) / math.sqrt(math.prod(self.observed.shape))
+        return entry_size(self.split.low_rank.s, self.observed.shape)
 
     @cached_property
     def noise(self) -> float:
         rows, cols, values, _ = self.observed.sample(_SAMPLE)
         x = self.split.low_rank
-        residuals = values - np.einsum("ik,ik->i", x.U[rows] * x.s, x.V[cols])
+        residuals = values - values_at(x, rows, cols)
         return inlier_noise(abs(residuals), fitted_share(self.observed, x.rank))
 
     @cached_property

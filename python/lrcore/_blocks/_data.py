@@ -75,8 +75,12 @@ class BlockData(Observed):
     def stored_here(self) -> int:
         return 0
 
+    @property
+    def is_weighted(self) -> bool:
+        return any(summary.is_weighted for summary in self._summaries)
+
     def mean_weight(self) -> float | None:
-        if not any(summary.is_weighted for summary in self._summaries):
+        if not self.is_weighted:
             return None
         return sum(summary.mass for summary in self._summaries) / self.count
 
@@ -85,8 +89,7 @@ class BlockData(Observed):
         from scipy.sparse.csgraph import connected_components
 
         occupied = self._counts[1 - self._axis] > 0
-        positions = np.arange(len(occupied))
-        labels, blocks = positions, list(self._main.each())
+        labels, blocks = np.arange(len(occupied)), list(self._main.each())
         for first in range(-15, len(blocks), 16):  # The first block alone usually links them all.
             batch = dict.fromkeys(blocks[max(first, 0) : first + 16], ())
             roots = self._main.run(_block.asked, _block.column_groups, batch).pieces
@@ -146,7 +149,7 @@ class BlockData(Observed):
         size = self.count if self._source.is_sparse else math.prod(self.shape)
         require_memory(40 * size, "a second-order fit", 'use method="als"')
         whole = self._lines(np.arange(self.shape[self._axis]))
-        weights = None if self.mean_weight() is None else whole.weights
+        weights = whole.weights if self.is_weighted else None
         if self._axis == 0:
             return Observations(whole.values, weights, whole.pattern)
         return Observations(whole.values.T, None if weights is None else weights.T)

@@ -7,6 +7,7 @@ import numpy as np
 
 from .. import _checks, _core
 from .._control import Control
+from .._fit import entry_size
 from .._observed import Observed, check_magnitude
 from .._types import Array
 from ._noise import SIGMAS_PER_MEDIAN
@@ -93,6 +94,5 @@ class Adm:
         return max(report.residual / math.sqrt(self.observed.count), movement.overall) / self.size
 
     def _measure(self, s: Array) -> None:
-        m, n = self.observed.shape
         self.rank = len(s)
-        self.size = math.hypot(*s) / math.sqrt(m * n) or self.typical
+        self.size = entry_size(s, self.observed.shape) or self.typical

@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import _checks, _core
 from .._control import Control, Options
-from .._fit import Fit, Offsets, no_factors
+from .._fit import Fit, Offsets, entry_size, no_factors
 from .._memory import require_memory
 from .._observed import Observed, check_magnitude
 from .._operators import AnyProblem, problem
@@ -70,7 +70,7 @@ class Estimate:
         """Finish a call with this answer."""
         data.warn_if_undetermined(self.low_rank.rank)
         if isinstance(data, Observed) and data.density < 1:
-            size = math.hypot(*self.low_rank.s) / math.sqrt(math.prod(data.shape))
+            size = entry_size(self.low_rank.s, data.shape)
             unknowns = data.unknowns(self.low_rank.rank)
             if data.count < 1.3 * unknowns and not (self.held_out_error or size) < size / 2:
                 warn(f"{data.count} observations are few for this rank's {unknowns} unknowns")
@@ -85,7 +85,7 @@ class Estimate:
 
 def is_whole(data: AnyProblem) -> bool:
     """With nothing to predict and no weights, the fit at a given rank is the truncated SVD."""
-    return isinstance(data, Observed) and data.density == 1 and data.mean_weight() is None
+    return isinstance(data, Observed) and data.density == 1 and not data.is_weighted
 
 
 def initial(control: Control, rank: int | None, centred: bool) -> Estimate | None:

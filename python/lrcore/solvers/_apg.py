@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import _checks, _core
 from .._control import MAX_ITER, Control, Options
-from .._fit import Fit, no_factors
+from .._fit import Fit, entry_size, no_factors
 from .._observations import Observations
 from .._observe import observe
 from .._types import MatrixLike
@@ -68,7 +68,7 @@ def relaxation(
         step = frsvt.step(sweep.target(), shrink)
         previous, current = current, frsvt.result()
         descent = sweep.set_estimate(current).overall
-        size = math.hypot(*current.s) / math.sqrt(math.prod(observed.shape)) or adm.typical
+        size = entry_size(current.s, observed.shape) or adm.typical
         residual = max(descent - 1e-7 * gamma, 0.0) / size
         if (control.report(residual, step.rank) and step.complete) or count + 1 >= most_steps:
             break

@@ -26,7 +26,7 @@ class Balance:
     @classmethod
     def of(cls, observed: Observed) -> "Balance | None":
         """None if the data is even enough, or if its weights say how lines compare."""
-        if observed.mean_weight() is not None:
+        if observed.is_weighted:
             return None
         rows, cols = map(_excess, observed.typical_sizes())
         return cls(rows, cols) if max(rows.max(), cols.max()) > 1 else None

@@ -7,6 +7,7 @@ import numpy as np
 
 from .. import _core
 from .._control import Control
+from .._fit import values_at
 from .._observed import Observed, check_magnitude
 from .._types import Array
 from ._als import AlsRun, Estimate
@@ -40,10 +41,8 @@ class _RobustRun(AlsRun):
     def residuals(self) -> Array:
         """The sample's weighted residuals, in magnitude."""
         rows, cols, values, weights = self._sample
-        x = self.kernel.low_rank()
-        return np.asarray(
-            np.sqrt(weights) * abs(values - np.einsum("ik,ik->i", x.U[rows] * x.s, x.V[cols]))
-        )
+        fitted = values_at(self.kernel.low_rank(), rows, cols)
+        return np.asarray(np.sqrt(weights) * abs(values - fitted))
 
     def before_sweep(self) -> bool:
         before = self._scale

@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import _core
 from .._control import Control
-from .._fit import Fit
+from .._fit import Fit, entry_size
 from .._observed import Observed
 from .._types import Array, MatrixLike
 
@@ -39,8 +39,7 @@ def error_threshold(
     observed: Observed, low_rank: _core.Factors, tol: float, noise_limit: float = 0.0
 ) -> float:
     """The weighted residual that neither noise, nor the tolerance, nor rounding explains."""
-    m, n = observed.shape
-    size = math.hypot(*low_rank.s) / math.sqrt(m * n)
+    size = entry_size(low_rank.s, observed.shape)
     lengths = (np.einsum("ij,ij->i", f, f).max() for f in (low_rank.U * low_rank.s, low_rank.V))
     rounding = 8 * float(np.finfo(observed.dtype).eps) * math.sqrt(math.prod(lengths))
     return max(noise_limit, 50 * tol * size, rounding) * math.sqrt(observed.kernel.largest_weight)
