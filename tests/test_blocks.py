@@ -5,6 +5,7 @@ import os
 import pickle
 import signal
 import socket
+import time
 
 import dask
 import dask.array as da
@@ -13,7 +14,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.sparse
-from distributed import Client
+from distributed import Client, wait
 
 import lrcore
 from lrcore._blocks import _block, in_blocks
@@ -156,7 +157,8 @@ def test_the_graph_does_not_grow(client, cluster):
     assert max(sizes) < 40
 
 
-def test_killing_a_worker_changes_nothing(client):
+@pytest.mark.parametrize(("data", "rows"), [(X, 100), (UNEVEN, 20)])
+def test_killing_a_worker_changes_nothing(client, data, rows):
     def kill_one(record):
         if record["iteration"] == 6:
             holder = client.processing().keys() & {
@@ -164,12 +166,51 @@ def test_killing_a_worker_changes_nothing(client):
             }
             os.kill(client.run(os.getpid)[min(holder)], signal.SIGKILL)
 
-    fit = lrcore.rpca(da.from_array(X, (100, -1)), 3, callback=kill_one)
-    expected = lrcore.rpca(X, 3)
+    fit = lrcore.rpca(da.from_array(data, (rows, -1)), 3, callback=kill_one)
+    expected = lrcore.rpca(data, 3)
     assert_same(fit, expected)
     assert [r["residual"] for r in fit.history] == pytest.approx(
         [r["residual"] for r in expected.history], rel=1e-3
     )
+
+
+def test_a_worker_may_die_with_its_results_unfetched(client, monkeypatch):
+    gather, calls = client.gather, []
+
+    def after_a_death(parts, **options):
+        calls.append(parts[0].key)
+        if len(calls) == 12:
+            wait(parts)
+            holder = client.who_has(parts)[parts[0].key][0]
+            os.kill(client.run(os.getpid)[holder], signal.SIGKILL)
+        return gather(parts, **options)
+
+    monkeypatch.setattr(client, "gather", after_a_death)
+    assert_same(lrcore.rpca(da.from_array(X, (100, -1)), 3), lrcore.rpca(X, 3))
+    assert len(calls) > 12
+
+
+def test_a_slow_worker_keeps_its_blocks(client, monkeypatch):
+    """Dask would send them to the idle one, where their multipliers would be out of date."""
+    monkeypatch.setattr("lrcore._blocks._passes.Passes._replay", lambda *_: pytest.fail("replayed"))
+    workers, naps = sorted(client.nthreads()), []
+
+    def hold_up_one(record):
+        if record["iteration"] in range(3, 7):
+            slow = workers[record["iteration"] % 2]
+            naps.append(client.submit(time.sleep, 1.2, workers=[slow], pure=False))
+
+    fit = lrcore.rpca(da.from_array(X, (20, -1)), 3, callback=hold_up_one)
+    assert len(naps) >= 4
+    assert_same(fit, lrcore.rpca(X, 3))
+
+
+def test_blocks_are_spread_by_threads_and_few_move():
+    from lrcore._blocks._homes import spread
+
+    holders = {0: ["a"], 1: ["a"], 2: ["a", "b"], 3: ["a"], 4: ["gone"], 5: ["b"]}
+    assert spread({}, holders, {"a": 1, "b": 2}) == dict(enumerate("aabbbb"))
+    assert spread({0: "a", 1: "a"}, {2: ["a"], 3: []}, {"a": 1, "b": 1}) == dict(enumerate("aabb"))
 
 
 def test_a_task_that_runs_twice_changes_nothing(monkeypatch):

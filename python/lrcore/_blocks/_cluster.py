@@ -1,7 +1,10 @@
 """Blocks on the workers of a Dask cluster."""
 
+import asyncio
 import sys
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from concurrent.futures import Future, wait
 from functools import cache, partial
 from typing import Any
 
@@ -9,10 +12,12 @@ import dask
 from threadpoolctl import ThreadpoolController
 
 from .._types import Array
-from ._block import Block, Edit, Part, Task, joined
+from ._block import Block, Edit, Multiplier, Part, Task, joined
+from ._homes import Homes
 from ._shelf import Shelf
 
 _FAN_IN = 16
+_PATIENCE = 0.5  # Seconds between checks that the workers are alive.
 # A task's arguments are factors, which are meant to travel.
 QUIET = {"distributed.admin.large-graph-warning-threshold": "1 TiB"}
 
@@ -37,6 +42,7 @@ class ClusterShelf(Shelf):
 
     def __init__(self, client: Any, edges: Array, blocks: Sequence[Any]) -> None:
         self.edges, self._client, self._blocks = edges, client, blocks
+        self._homes = Homes(client, blocks)
 
     @classmethod
     def of(cls, client: Any, edges: Array, delayed: Sequence[Any]) -> "ClusterShelf":
@@ -45,28 +51,57 @@ class ClusterShelf(Shelf):
             return cls(client, edges, client.compute(list(delayed)))
 
     def run(self, task: Task, shared: Any, own: Mapping[int, Any]) -> Part:
-        parts = self._submit(task, shared, own)
+        if not self._homes.workers:
+            self._homes.settle()
+        futures = self._submit(task, shared, own)
+        pending = self._gathering([futures[index] for index in own])
+        try:
+            while wait([pending], _PATIENCE).not_done:
+                # A task would wait for ever for a worker that has gone.
+                if moved := {index: own[index] for index in self._homes.settle() if index in own}:
+                    pending.cancel()
+                    futures |= self._submit(task, shared, moved)
+                    pending = self._gathering([futures[index] for index in own])
+        finally:
+            pending.cancel()
+        return joined(*pending.result())
+
+    def edited(self, edit: Edit, shared: Any, own: Mapping[int, Any]) -> Shelf:
+        self._homes.settle()
+        blocks = self._submit(partial(_edited, edit), shared, own, anywhere=True)
+        return ClusterShelf(self._client, self.edges, [blocks[index] for index in own])
+
+    def _gathering(self, parts: list[Any]) -> Future[list[Part]]:
+        """Join the parts on the workers, and fetch them in the background."""
         while len(parts) > _FAN_IN:
             groups = (parts[first : first + _FAN_IN] for first in range(0, len(parts), _FAN_IN))
             parts = [self._client.submit(joined, *group, pure=False) for group in groups]
-        return joined(*self._client.gather(parts))
+        fetch = self._client.gather(parts, asynchronous=True)
+        return asyncio.run_coroutine_threadsafe(fetch, self._client.loop.asyncio_loop)
 
-    def edited(self, edit: Edit, shared: Any, own: Mapping[int, Any]) -> Shelf:
-        blocks = self._submit(partial(_edited, edit), shared, own)
-        return ClusterShelf(self._client, self.edges, blocks)
-
-    def _submit(self, task: Any, shared: Any, own: Mapping[int, Any]) -> list[Any]:
+    def _submit(
+        self, task: Any, shared: Any, own: Mapping[int, Any], *, anywhere: bool = False
+    ) -> dict[int, Any]:
+        """With `anywhere`, a task gets no multiplier, so that any worker can run it again."""
+        by_worker, futures = defaultdict[str, list[int]](list), dict[int, Any]()
+        for index in own:
+            by_worker[self._homes.workers[index]].append(index)
         # As a task of its own, what is shared goes once to each worker, and outlives any of them.
         with dask.config.set(QUIET):
             common = self._client.submit(_Sealed(_Sealed(shared)), pure=False)
-            futures: list[Any] = self._client.map(
-                partial(run_on_one_thread, task),
-                [self._blocks[index] for index in own],
-                [common] * len(own),
-                [_Sealed(argument) for argument in own.values()],
-                key="lrcore",
-                pure=False,
-            )
+            for worker, indices in by_worker.items():
+                submitted = self._client.map(
+                    partial(run_on_one_thread, task),
+                    [self._blocks[index] for index in indices],
+                    [common] * len(indices),
+                    [_Sealed(own[index]) for index in indices],
+                    [None if anywhere else self._homes.multipliers[index] for index in indices],
+                    key="lrcore",
+                    pure=False,
+                    workers=[worker],
+                    allow_other_workers=anywhere,
+                )
+                futures.update(zip(indices, submitted, strict=True))
         return futures
 
 
@@ -80,8 +115,12 @@ class _Sealed:
         return self._value
 
 
-def run_on_one_thread(task: Any, block: Block, shared: _Sealed, own: _Sealed) -> Any:
+def run_on_one_thread(
+    task: Any, block: Block, shared: _Sealed, own: _Sealed, multiplier: Multiplier | None = None
+) -> Any:
     """A worker has a thread for each core that it may use, and runs a task on each."""
+    if multiplier is not None:
+        block = Block(block.observed, multiplier)
     with _thread_pools().limit(limits=1):
         return task(block, shared(), own())
 

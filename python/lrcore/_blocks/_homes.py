@@ -1,0 +1,55 @@
+"""Which worker runs each block's tasks."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from .._extras import require
+from ._block import Multiplier
+
+
+class Homes:
+    """Ties each block to one worker, which alone holds the block's multiplier.
+
+    Left to itself, Dask sends a block to whichever worker is idle. A multiplier changes in place,
+    so copies of it would disagree.
+    """
+
+    def __init__(self, client: Any, blocks: Sequence[Any]) -> None:
+        self._client, self._blocks = client, blocks
+        self.workers: dict[int, str] = {}
+        self.multipliers: dict[int, Any] = {}
+
+    def settle(self) -> list[int]:
+        """Find workers for the blocks that have no living one, and return those blocks."""
+        threads = self._client.nthreads()
+        kept = {index: worker for index, worker in self.workers.items() if worker in threads}
+        homeless = {index: block for index, block in enumerate(self._blocks) if index not in kept}
+        if not homeless:
+            return []
+        require("distributed", "dask").wait(list(homeless.values()))
+        found = self._client.who_has(list(homeless.values()))
+        while not (threads := self._client.nthreads()):
+            self._client.wait_for_workers(1)
+        holders = {index: found.get(block.key, ()) for index, block in homeless.items()}
+        self.workers = spread(kept, holders, threads)
+        for index in homeless:
+            home = [self.workers[index]]
+            self.multipliers[index] = self._client.submit(Multiplier, workers=home, pure=False)
+        return list(homeless)
+
+
+def spread(
+    kept: Mapping[int, str], holders: Mapping[int, Sequence[str]], threads: Mapping[str, int]
+) -> dict[int, str]:
+    """A worker for every block: one that holds it, unless that one has its share already."""
+    homes, load = dict(kept), Counter(kept.values())
+    share = math.ceil((len(kept) + len(holders)) / sum(threads.values()))
+    for staying in (True, False):
+        for index in sorted(holders.keys() - homes.keys()):
+            choices = holders[index] if staying else threads
+            if free := [w for w in choices if load[w] < share * threads.get(w, 0)]:
+                homes[index] = min(free, key=lambda w: load[w] / threads[w])
+                load[homes[index]] += 1
+    return homes
