@@ -42,9 +42,9 @@ class MemoryPasses final : public LinePasses {
       lines_.read(problem.side, range, [&](const Line& line) {
         const double mass = masses[line.index];
         ridge = plan.fixed + mass * plan.per_weight;
-        const double before = solver.start(line, problem.coefficients.row(line.index).transpose());
-        sum += std::max(before + solver.improve(ridge, mass / plan.occupied), 1e-12 * before);
-        problem.coefficients.row(line.index) = solver.coefficients().transpose();
+        auto own = problem.coefficients.row(line.index);
+        sum += solver.improve(line, own.transpose(), ridge, mass / plan.occupied);
+        own = solver.coefficients().transpose();
       });
     });
   }

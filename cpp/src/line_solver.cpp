@@ -29,13 +29,13 @@ LineSolver::LineSolver(const BasisTables& tables)
     : tables_(tables),
       coefficients_(Vec::Zero(padded_size<float>(tables.width + 1))),
       change_(tables.width),
+      single_gram_(tables.single, tables.width, tables.unit),
       equations_(tables.is_iterative ? 0 : tables.width),
       vectors_(Eigen::ArrayXXf::Zero(coefficients_.size(), 6)) {
   coefficients_[tables.width] = 1;
 }
 
-double LineSolver::start(const Line& line,
-                         const Eigen::Ref<const Vec, 0, Eigen::InnerStride<>>& coefficients) {
+double LineSolver::start(const Line& line, const Coefficients& coefficients) {
   line_ = line;
   coefficients_.head(tables_.width) = coefficients;
   if (static_cast<Index>(residuals_.size()) < line.count) {
@@ -76,48 +76,38 @@ const double* LineSolver::weighted_residuals() {
   return residuals_.data();
 }
 
-double LineSolver::improve(const Vec& ridge, double mean_curvature) {
-  auto current = coefficients_.head(tables_.width);
-  if (line_.count == 0) {
-    current.setZero();
+double LineSolver::improve(const Line& line, const Coefficients& coefficients, const Vec& ridge,
+                           double mean_curvature) {
+  if (line.count == 0) {
+    coefficients_.head(tables_.width).setZero();
     return 0;
   }
-  const double fall =
-      tables_.is_iterative ? by_conjugate_gradients(ridge, mean_curvature) : by_cholesky(ridge);
+  if (!tables_.is_precise && !tables_.is_iterative && line.count > 2 * tables_.width) {
+    // The unknown is the change, so a small relative error in it does no harm.
+    constexpr double kWeakestPivot = 1e-2;
+    coefficients_.head(tables_.width) = coefficients;
+    const double before = single_gram_.form(line, coefficients_.data(), equations_.gram());
+    const double fall = by_cholesky(ridge);
+    if (equations_.weakest_pivot() > kWeakestPivot && std::isfinite(before))
+      return accept(before, fall, ridge);
+  }
+  const double before = start(line, coefficients);
+  if (tables_.is_iterative)
+    return accept(before, by_conjugate_gradients(ridge, mean_curvature), ridge);
+  equations_.reset();
+  equations_.add(tables_.precise, line_.at, line_.count, residuals_.data(), line_.weights);
+  return accept(before, by_cholesky(ridge), ridge);
+}
+
+double LineSolver::accept(double before, double fall, const Vec& ridge) {
+  auto current = coefficients_.head(tables_.width);
   const double penalty_rise =
       (ridge.array() * change_.array() * (2 * current + change_).array()).sum();
   current += change_;
-  return -fall - penalty_rise;
-}
-
-// The unknown is the change, so a small relative error in it does no harm. Nothing if it is large.
-std::optional<double> LineSolver::by_single_cholesky(const Vec& ridge) {
-  constexpr double kWeakestPivot = 1e-2;
-  const Index count = line_.count;
-  const double inverse_unit = 1 / tables_.unit;
-  for (Index i = 0; i < count; ++i) singles_[i] = static_cast<float>(residuals_[i] * inverse_unit);
-  double heaviest = 1;
-  if (line_.weights != nullptr) {
-    const Eigen::Map<const Eigen::ArrayXd> weights(line_.weights, count);
-    heaviest = weights.maxCoeff();
-    single_weights_.resize(count);
-    Eigen::Map<Eigen::ArrayXf>(single_weights_.data(), count) =
-        (weights * (1 / heaviest)).cast<float>();
-  }
-  equations_.reset();
-  equations_.add(tables_.single, line_.at, count, singles_.data(), tables_.unit,
-                 line_.weights == nullptr ? nullptr : single_weights_.data(), heaviest);
-  equations_.add_ridge(ridge.data(), coefficients_.data());
-  const double fall = equations_.solve(change_.data());
-  return equations_.weakest_pivot() > kWeakestPivot ? std::optional(fall) : std::nullopt;
+  return std::max(before - fall - penalty_rise, 1e-12 * before);
 }
 
 double LineSolver::by_cholesky(const Vec& ridge) {
-  if (!tables_.is_precise && line_.count > 2 * tables_.width) {
-    if (const auto fall = by_single_cholesky(ridge)) return *fall;
-  }
-  equations_.reset();
-  equations_.add(tables_.precise, line_.at, line_.count, residuals_.data(), line_.weights);
   equations_.add_ridge(ridge.data(), coefficients_.data());
   return equations_.solve(change_.data());
 }

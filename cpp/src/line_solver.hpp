@@ -1,12 +1,10 @@
 // Ridge regression of one line of observations on the rows of a factor.
 #pragma once
 
-#include <optional>
-
 #include "gather.hpp"
 #include "line_passes.hpp"
 #include "normal_equations.hpp"
-#include "two_way.hpp"
+#include "single_gram.hpp"
 
 namespace lrcore::detail {
 
@@ -28,19 +26,21 @@ class LineSolver {
  public:
   explicit LineSolver(const BasisTables& tables);
 
+  using Coefficients = Eigen::Ref<const Vec, 0, Eigen::InnerStride<>>;
+
   /// Takes a line and its coefficients, and returns Σ weight · residual².
-  double start(const Line& line,
-               const Eigen::Ref<const Vec, 0, Eigen::InnerStride<>>& coefficients);
+  double start(const Line& line, const Coefficients& coefficients);
   /// Multiplies the residuals by their weights, and returns them.
   const double* weighted_residuals();
-  /// Updates the coefficients, and returns the change of Σ weight · residual².
-  double improve(const Vec& ridge, double mean_curvature);
+  /// Finds better coefficients, and returns the new Σ weight · residual².
+  double improve(const Line& line, const Coefficients& coefficients, const Vec& ridge,
+                 double mean_curvature);
 
   [[nodiscard]] auto coefficients() const { return coefficients_.head(tables_.width); }
 
  private:
+  double accept(double before, double fall, const Vec& ridge);
   double by_cholesky(const Vec& ridge);
-  std::optional<double> by_single_cholesky(const Vec& ridge);
   double by_conjugate_gradients(const Vec& ridge, double mean_curvature);
 
   const BasisTables& tables_;
@@ -50,7 +50,7 @@ class LineSolver {
   std::vector<double> residuals_;
   std::vector<double> weights_;
   std::vector<float> singles_;
-  std::vector<float> single_weights_;
+  SingleGram single_gram_;
   NormalEquations equations_;
   Eigen::ArrayXXf vectors_;
 };

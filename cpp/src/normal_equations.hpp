@@ -16,10 +16,8 @@ class NormalEquations {
   void add(const Mat& table, const std::int32_t* at, Index count, const double* values,
            const double* weights);
 
-  /// The same in single precision, which is twice as fast. The true values and weights are these
-  /// times their units.
-  void add(const MatrixOf<float>& table, const std::int32_t* at, Index count, const float* values,
-           double value_unit, const float* weights, double weight_unit);
+  /// The lower triangle of [V x]ᵀ W [V x] without its last column, for one who forms it otherwise.
+  Mat& gram() { return gram_; }
 
   /// Adds Σ ridge[k] (start[k] + c[k])².
   void add_ridge(const double* ridge, const double* start);
@@ -36,9 +34,9 @@ class NormalEquations {
 
   Index width_;
   Mat batch_;
-  MatrixOf<float> upper_;
+  Vec inverses_;
   double weakest_pivot_ = 1;
-  Mat gram_;  // The lower triangle of [V x]ᵀ W [V x].
+  Mat gram_;
 };
 
 }  // namespace lrcore::detail

@@ -1,0 +1,99 @@
+#include "single_gram.hpp"
+
+#include "products.hpp"
+#include "simd.hpp"
+
+namespace lrcore::detail {
+namespace {
+
+constexpr Index kRun = 256;          // Stays in the first-level cache, and adds up little rounding.
+constexpr Index kPitch = kRun + 16;  // Keeps the columns from sharing cache sets.
+constexpr Index kStep = kLanes<float>;
+using P = Packet<float>;
+
+}  // namespace
+
+SingleGram::SingleGram(const MatrixOf<float>& table, Index width, double unit)
+    : table_(table),
+      width_(width),
+      unit_(unit),
+      coefficients_(Eigen::VectorXf::Zero(table.rows())),
+      panel_(kPitch, width + 1),
+      values_(kRun),
+      sums_(padded_size<double>(width + 1), width + 1) {}
+
+// Fills the panel with V and then r. Its rows beyond `count` repeat the last.
+void SingleGram::gather(const std::int32_t* at, const double* values, Index count) {
+  const float* const table = table_.data();
+  const float* const coefficients = coefficients_.data();
+  const Index stride = table_.rows();
+  const Index width = width_;
+  float* const residuals = &panel_(0, width_);
+  float* const panel = panel_.data();
+  for (Index i = 0; i < count; i += kStep) {
+    __builtin_prefetch(values + i + kRun);
+    __builtin_prefetch(at + i + kRun);
+    const float* rows[kStep];
+    for (Index j = 0; j < kStep; ++j) rows[j] = table + at[std::min(i + j, count - 1)] * stride;
+    P left = load<P>(&values_[i]);
+    for (Index k = 0; k < stride; k += kStep) {
+      Eigen::internal::PacketBlock<P, kStep> block;
+      for (Index j = 0; j < kStep; ++j) block.packet[j] = load<P>(rows[j] + k);
+      Eigen::internal::ptranspose(block);
+      P sum = broadcast<P>(0.0F);
+#pragma GCC unroll 8
+      for (Index j = 0; j < kStep; ++j) {
+        if (k + j > width) break;
+        store(panel + (k + j) * kPitch + i, block.packet[j]);
+        sum = pmadd(block.packet[j], broadcast<P>(coefficients[k + j]), sum);
+      }
+      left = psub(left, sum);
+    }
+    store(residuals + i, left);
+  }
+}
+
+double SingleGram::form(const Line& line, const double* coefficients, Mat& gram) {
+  const double inverse_unit = 1 / unit_;
+  for (Index k = 0; k < width_; ++k)
+    coefficients_[k] = static_cast<float>(coefficients[k] * inverse_unit);
+  coefficients_[width_] = 1;
+  double squares = 0;
+  gram.setZero();
+  for (Index first = 0; first < line.count; first += kRun) {
+    const Index count = std::min(kRun, line.count - first);
+    const Index rows = padded_size<float>(count);
+    values_.head(count) =
+        (Eigen::Map<const Vec>(line.values + first, count) * inverse_unit).cast<float>();
+    values_.segment(count, rows - count).setZero();
+    gather(line.at + first, line.values + first, count);
+    double heaviest = 1;
+    Index even = rows - kStep;  // The rows that need no weighting.
+    if (line.weights == nullptr) {
+      values_.segment(even, count - even).setOnes();
+    } else {
+      const Eigen::Map<const Vec> weights(line.weights + first, count);
+      heaviest = weights.maxCoeff();
+      values_.head(count) = (weights * (1 / heaviest)).cast<float>();
+      values_.head(rows) = values_.head(rows).cwiseSqrt();
+      even = 0;
+    }
+    for (Index i = even; i < rows; i += kStep) {
+      const P root = load<P>(&values_[i]);
+      for (Index k = 0; k <= width_; ++k) store(&panel_(i, k), pmul(load<P>(&panel_(i, k)), root));
+    }
+    sums_.setZero();
+    for (Index col = 0; col <= width_; col += 3) {
+      const auto rest = const_block_of(panel_).at(0, col);
+      const Index left = width_ + 1 - col;
+      add_inner_products(rows, rest, left, rest, std::min<Index>(3, left),
+                         block_of(sums_).at(col, col));
+    }
+    squares += heaviest * sums_(width_, width_);
+    for (Index i = 0; i < gram.size(); ++i) gram(i) += heaviest * sums_(i);
+  }
+  gram.row(width_) *= unit_;
+  return squares * unit_ * unit_;
+}
+
+}  // namespace lrcore::detail
