@@ -9,13 +9,14 @@ import sys
 import warnings
 from collections import Counter
 from functools import partial
+from itertools import product
 
 import numpy as np
 
 import lrcore
 from problems import error
 
-FIRST_SEED = 2000  # The rules of method="auto" were set on seeds below this.
+FIRST_SEED = 5000  # The rules of method="auto" were set on seeds below this.
 CHOICES = {
     "shape": [(120, 90), (240, 40)],
     "rank": [1, 3, 6, 10],
@@ -45,21 +46,23 @@ def draw(seed):
 
 
 def rivals(X, rank, robust):
-    """Each gives its low-rank matrix."""
+    """Each gives its low-rank matrix. With no rank, only those that need none."""
     named = ["fradm", "psvt", "parsumi"] if robust else ["als", "lmgn"]
-    fits = {name: partial(getattr(lrcore.solvers, name), X, rank) for name in named}
+    fits = {name: partial(getattr(lrcore.solvers, name), X, rank) for name in named if rank}
     fits["pcp"] = partial(lrcore.solvers.pcp, X)
     if robust:
         fits["robust als"] = partial(lrcore.rpca, X, rank, method="als")
+        fits["rpca by fradm"] = partial(lrcore.rpca, X, rank, method="fradm")
     yield from ((name, lambda fit=fit: fit(max_iter=800).low_rank) for name, fit in fits.items())
     if robust and not np.isnan(X).any():
         from pyrpca import rpca_pcp_ialm
         from rpca import RobustPCA
 
         model = RobustPCA(rank, tol=1e-8, verbose=False)
-        yield "the rpca package", lambda: model.fit(np.vstack([X, -X])).low_rank_[: len(X)]
+        if rank:
+            yield "the rpca package", lambda: model.fit(np.vstack([X, -X])).low_rank_[: len(X)]
         yield "pyrpca", lambda: rpca_pcp_ialm(X, max(X.shape) ** -0.5, verbose=False)[0]
-    if not robust:
+    if rank and not robust:
         from cmfrec import CMF
 
         from completion import PLAIN
@@ -68,36 +71,35 @@ def rivals(X, rank, robust):
         yield "cmfrec", lambda: model.fit(X).A_ @ model.B_.T
 
 
-def outcome(seed):
+def outcome(seed, with_rank):
     p, L, X, goal = draw(seed)
     call = lrcore.rpca if p["share"] else lrcore.complete
+    rank = p["rank"] if with_rank else None
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        fit = call(X, p["rank"])
+        fit = call(X, rank)
         warned, distance = bool(caught), error(fit.low_rank, L)
         if distance <= goal:
             return "recovered, with a warning" if warned else "recovered", ""
         with contextlib.redirect_stdout(io.StringIO()):
-            found = (
-                name for name, run in rivals(X, p["rank"], p["share"]) if error(run(), L) <= goal
-            )
+            found = (name for name, run in rivals(X, rank, p["share"]) if error(run(), L) <= goal)
             winner = next(found, None)
     verdict = f"failed where {'another solver did not' if winner else 'all did'}"
-    detail = f"seed {seed}, {fit.method}: {distance:.1e} for {goal:.1e}; {winner or 'none'}; {p}"
+    found = f"{fit.method} at rank {fit.rank}: {distance:.1e} for {goal:.1e}"
+    detail = f"seed {seed}, {found}; {winner or 'none'}; {p}"
     return f"{verdict}, {'with a warning' if warned else 'silently'}", detail
 
 
 def sweep(seeds):
-    counts = Counter()
-    for seed in seeds:
-        verdict, detail = outcome(seed)
-        counts[verdict] += 1
+    counts = {True: Counter(), False: Counter()}
+    for with_rank, seed in product(counts, seeds):
+        verdict, detail = outcome(seed, with_rank)
+        counts[with_rank][verdict] += 1
         if "silently" in verdict or "another" in verdict:
             print(verdict, detail, sep=": ", file=sys.stderr, flush=True)
-    yield "| Outcome | Problems |\n|---|---|"
-    yield from (
-        f"| {verdict.capitalize()} | {count} |" for verdict, count in sorted(counts.items())
-    )
+    yield "| Outcome | Rank given | Rank unknown |\n|---|---|---|"
+    for verdict in sorted(counts[True] | counts[False]):
+        yield f"| {verdict.capitalize()} | {counts[True][verdict]} | {counts[False][verdict]} |"
 
 
 if __name__ == "__main__":

@@ -10,6 +10,7 @@ import pytest
 from sklearn.linear_model import Ridge
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from lrcore.estimators import LowRankImputer, RobustPCA, SubspaceClustering
@@ -143,3 +144,12 @@ def test_a_steady_stream_is_as_good_as_one_fit():
 def test_single_rows_keep_an_exact_fit_exact():
     model = streamed(RobustPCA().fit(X[:60]), X[60:], 1)
     assert error(L @ model.components_.T @ model.components_, L) < 1e-6
+
+
+def test_a_pipeline_with_the_imputer_can_be_inverted():
+    truth, _, seen = small_problem()
+    steps = make_pipeline(LowRankImputer(3), StandardScaler())
+    scores = steps.fit_transform(np.where(seen, truth, np.nan))
+    assert error(steps.inverse_transform(scores), truth) < 1e-5
+    with pytest.raises(ValueError, match="79 features"):
+        steps[0].inverse_transform(scores[:, 1:])

@@ -57,3 +57,44 @@ def test_the_budget_and_the_callback_bind_the_second_solver_too():
     with pytest.warns(lrcore.ConvergenceWarning, match="max_iter=30"):
         assert lrcore.rpca(X, 6, max_iter=30).n_iter == 30
     assert lrcore.rpca(X, 6, callback=lambda record: record["iteration"] == 20).n_iter == 20
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_components_are_found_through_many_gaps(seed):
+    L, X = ill_conditioned(seed, 1, 0.02, missing=0.6, shape=(120, 90), rank=8)
+    fit = lrcore.rpca(X)
+    assert fit.rank == 8
+    assert error(fit.low_rank, L) < 1e-5
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("seed", range(4))
+def test_the_search_for_a_rank_does_not_let_huge_errors_in(seed):
+    L, X = ill_conditioned(seed, 1e4, 0.1, missing=0.6, rank=10)
+    assert error(lrcore.rpca(L + 100 * (X - L), method="als").low_rank, L) < 0.3
+
+
+@pytest.mark.parametrize("rank", [1, 3])
+@pytest.mark.parametrize("seed", range(8))
+def test_exact_completion_keeps_no_faint_component(rank, seed):
+    L, X = ill_conditioned(seed, 1, 0, missing=0.8, shape=(120, 90), rank=rank)
+    fit = lrcore.complete(X)
+    assert fit.rank == rank
+    assert error(fit.low_rank, L) < 1e-6
+
+
+def test_a_faint_true_component_is_kept():
+    L, X = ill_conditioned(0, 1e5, 0, missing=0.5, shape=(120, 90), rank=2)
+    fit = lrcore.complete(X)
+    assert fit.rank == 2
+    assert error(fit.low_rank, L) < 1e-7
+
+
+@pytest.mark.filterwarnings("ignore:.*observation:UserWarning")
+def test_a_rank_that_the_data_cannot_show_gets_a_warning():
+    X = ill_conditioned(0, 1e3, 0.2, 0.8, 0.1, (120, 90), 10)[1]
+    with pytest.warns(UserWarning, match="would look like noise"):
+        assert 0 < lrcore.rpca(X).rank < 10
+    X = ill_conditioned(0, 1, 0, 0.8, 0.1, (240, 30), 20)[1]
+    with pytest.warns(UserWarning, match="no low-rank part predicts"):
+        assert lrcore.complete(X).rank == 0

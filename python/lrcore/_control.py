@@ -95,14 +95,14 @@ class Control:
         """Whether the caller allows more iterations."""
         return self.stop_reason != "callback" and len(self.history) < self._given_limit
 
-    def attempt(self, work: Callable[[], T], iterations: int) -> T | None:
-        """Run a side attempt, with a budget of its own. None if it does not converge."""
+    def attempt(self, work: Callable[[], T], iterations: int) -> tuple[T, str | None]:
+        """Run a side attempt, with a budget of its own. Also gives its `stop_reason`."""
         before = self.max_iter, self.stop_reason
         self.max_iter = int(min(len(self.history) + iterations, self._given_limit))
         self.stop_reason = None
         result, reason = work(), self.stop_reason
         self.max_iter, self.stop_reason = before[0], reason if reason == "callback" else before[1]
-        return None if reason else result
+        return result, reason
 
     def seed(self) -> int:
         """A seed for a kernel."""

@@ -11,7 +11,8 @@ from ._fit import Fit, leading
 from ._method_choice import check_block_method, robust_method, warn_if_banded
 from ._observe import observe
 from ._observed import Observed
-from ._second_opinion import Opinion, reviewed
+from ._opinion import Opinion
+from ._second_opinion import reviewed
 from ._types import MatrixLike
 from ._warnings import warn
 from .solvers._apg import relaxation
@@ -105,21 +106,20 @@ def fit_robustly(
     limit = 1000 if method in ("fradm", "pcp", "psvt") else MAX_ITER
     with Control(options, observed.shape, observed.dtype, limit, checkpoint) as control:
         data = observed.in_memory() if method == "parsumi" else observed
-        split = _split(data, rank, control, method)
+        split = _split(data, control, rank, method)
         if automatic:
             opinion = Opinion(method, split, data, rank or split.low_rank.rank)
-            if rank and min(data.shape) > rank:
-                solve = partial(_split, data, rank, control)
-                opinion = reviewed(opinion, solve, control, method == "parsumi")
+            if min(data.shape) > opinion.rank:
+                opinion = reviewed(opinion, partial(_split, data, control), control, bool(rank))
             method, split = opinion.method, opinion.split
             if control.stop_reason is None:
-                opinion.warn()
+                opinion.warn(bool(rank))
         if split.low_rank.rank == 0 and split.noisy:
             warn("no low-rank part stands out from the noise in X; pass a rank to fit one anyway")
         return observed.adopt(split.fit(method, data, control, rank))
 
 
-def _split(observed: Observed, rank: int | None, control: Control, method: str) -> Split:
+def _split(observed: Observed, control: Control, rank: int | None, method: str) -> Split:
     if method == "parsumi" and rank:
         return robust_subspace(observed.in_memory(), rank, control)
     start = control.start(rank)

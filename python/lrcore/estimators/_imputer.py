@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
-from sklearn.utils.validation import check_is_fitted
+from sklearn.utils.validation import check_array, check_is_fitted
 
 from .._arrays import as_array
 from .._column_units import ColumnUnits
@@ -106,6 +106,20 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, SubspaceModel):  # 
             )
             table[rows] = np.where(
                 np.isnan(table[rows]), np.clip(fitted, *self._bounds()), table[rows]
+            )
+        return table
+
+    def inverse_transform(self, X: MatrixLike) -> Array:
+        """Return X, which is in the input's space already. So a Pipeline can be inverted."""
+        check_is_fitted(self)
+        table = with_nan(
+            check_array(
+                X, accept_sparse=True, dtype=[np.float64, np.float32], ensure_all_finite="allow-nan"
+            )
+        )
+        if table.shape[1] != self.n_features_in_:
+            raise ValueError(
+                f"X has {table.shape[1]} features, and {self.n_features_in_} were fitted"
             )
         return table
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import _checks, _core
 from .._control import Control, Options
-from .._fit import Fit, Offsets, entry_size, no_factors
+from .._fit import Fit, Offsets, entry_size, no_factors, values_at
 from .._memory import require_memory
 from .._observed import Observed, check_magnitude
 from .._operators import AnyProblem, problem
@@ -71,9 +71,13 @@ class Estimate:
         data.warn_if_undetermined(self.low_rank.rank)
         if isinstance(data, Observed) and data.density < 1:
             size = entry_size(self.low_rank.s, data.shape)
-            unknowns = data.unknowns(self.low_rank.rank)
-            if data.count < 1.3 * unknowns and not (self.held_out_error or size) < size / 2:
+            unknowns = data.unknowns(rank or self.low_rank.rank)
+            if data.count < 1.3 * unknowns and not self._is_borne_out(data, size):
                 warn(f"{data.count} observations are few for this rank's {unknowns} unknowns")
+            elif rank is None and size == 0 < data.kernel.largest and self.offsets is None:
+                warn(
+                    "no low-rank part predicts held-out entries of X; pass a rank to fit one anyway"
+                )
         return control.finish(
             method,
             self.low_rank,
@@ -81,6 +85,17 @@ class Estimate:
             offsets=self.offsets,
             held_out_error=self.held_out_error,
         )
+
+    def _is_borne_out(self, data: Observed, size: float) -> bool:
+        """By held-out entries, or by a close fit at a rank for which there is enough data."""
+        if self.held_out_error is not None:
+            return self.held_out_error < size / 2
+        rows, cols, values, _ = data.sample(1000)
+        residuals = values - values_at(self.low_rank, rows, cols)
+        if self.offsets is not None:
+            residuals -= self.offsets[0][rows] + self.offsets[1][cols]
+        is_close = float(np.median(abs(residuals))) <= float(np.median(abs(values))) / 5
+        return is_close and data.count >= 1.3 * data.unknowns(self.low_rank.rank)
 
 
 def is_whole(data: AnyProblem) -> bool:

@@ -36,6 +36,9 @@ class _RobustRun(AlsRun):
         check_magnitude("X", typical, observed.dtype)
         self.floor = 100 * max(control.tol, float(np.finfo(observed.dtype).eps)) * typical
         self._scale = _CAUCHY * typical
+        # A scale far above the data's own would let the errors in.
+        values = np.sqrt(self._sample[3]) * abs(self._sample[2])
+        self._ceiling = 2 * _CAUCHY * max(typical, float(np.median(values)))
         self.kernel.set_robust_scale(self._scale)
 
     def residuals(self) -> Array:
@@ -49,7 +52,7 @@ class _RobustRun(AlsRun):
         # Any data can be fitted exactly in as many entries as there are unknowns.
         fitted = fitted_share(self._observed, self.rank)
         middle = float(np.quantile(self.residuals(), max(0.5, fitted + (1 - fitted) / 4)))
-        self._scale = max(_CAUCHY * middle, 0.6 * self._scale, self.floor)
+        self._scale = max(min(_CAUCHY * middle, self._ceiling), 0.6 * self._scale, self.floor)
         self.kernel.set_robust_scale(self._scale)
         return self._scale < 0.9 * before
 

@@ -47,14 +47,34 @@ def tuned_als(
     run.shrinkage.strength = notes["strength"]
     run.start_from(best)
     run.converge()
-    return replace(run.estimate(), held_out_error=notes["held_out_error"])
+    best = run.estimate() if rank else _least_exact_rank(run, control)
+    return replace(best, held_out_error=notes["held_out_error"])
+
+
+def _least_exact_rank(run: AlsRun, control: Control) -> Estimate:
+    """On exact data, the path can keep faint components that only mend its own inaccuracy."""
+    best, s = run.estimate(), run.kernel.singular_values()
+    if not (s.size and _misfit(run) < 1e-5 * s[0]) or control.stop_reason:
+        return best
+    run.settled = best
+    for rank in [k for k in range(1, len(s)) if s[k] < min(1e-3 * s[0], s[k - 1] / 10)]:
+        run.start_from(replace(best, low_rank=leading(best.low_rank, rank)))
+        if not control.attempt(run.converge, 100)[1] and _misfit(run) < 10 * control.tol * s[0]:
+            return run.estimate()
+    return best
+
+
+def _misfit(run: AlsRun) -> float:
+    """The norm that the residuals would have if every entry were observed."""
+    shrinkage = run.shrinkage
+    return math.sqrt(shrinkage.noise / shrinkage.mean_weight * math.prod(shrinkage.sizes))
 
 
 def _is_settled(run: AlsRun, rank: int) -> bool:
     """Whether the data is fitted exactly, or every component is so strong that no ridge matters."""
     s, shrinkage = run.kernel.singular_values(), run.shrinkage
-    noise = math.sqrt(shrinkage.noise / shrinkage.mean_weight * math.prod(shrinkage.sizes))
-    return noise <= 1e-5 * math.hypot(*s) or (len(s) == rank and shrinkage.doubt(s) < _LITTLE_DOUBT)
+    is_exact = _misfit(run) <= 1e-5 * math.hypot(*s)
+    return is_exact or (len(s) == rank and shrinkage.doubt(s) < _LITTLE_DOUBT)
 
 
 class _Path:

@@ -82,5 +82,6 @@ def _repaired(observed: Observed, split: Split, axis: int, threshold: float) -> 
     new = observed.robust_lines(axis, lines, factors[1 - axis])
     trial = with_lines(new)
     spare = observed.counts(axis)[lines] - low_rank.rank
-    failed = trial.flagged[axis][lines] > np.minimum(0.8 * spare, spare - 1).clip(0)
+    # At least one observation must bear the fit out, beyond those that any line can fit.
+    failed = trial.flagged[axis][lines] > np.minimum(0.8 * spare, spare - 1)
     return with_lines(np.where(failed[:, None], old, new)) if failed.any() else trial
