@@ -82,6 +82,12 @@ with distributed.Client({cluster.scheduler_address!r}):
         assert error(fit.low_rank, lrcore.rpca(L + ERRORS, 3).low_rank) < 1e-6
 
 
+def test_other_data_of_the_same_size_and_range_is_told_apart(path):
+    lrcore.complete(L, 3, checkpoint=path)
+    with pytest.raises(ValueError, match="not a checkpoint of this call"):
+        lrcore.complete(L[::-1], 3, checkpoint=path)
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [

@@ -64,3 +64,12 @@ def test_a_missing_extra_is_named(tmp_path, monkeypatch, capsys):
     monkeypatch.setitem(sys.modules, "PIL.Image", None)
     assert main(["demo", "-o", str(tmp_path / "demo.png")]) == 1
     assert 'pip install ".[cli]"' in capsys.readouterr().err
+
+
+def test_a_bare_memory_error_is_named(monkeypatch, capsys):
+    def exhausted():
+        raise MemoryError
+
+    monkeypatch.setattr("lrcore.cli._info.build_info", exhausted)
+    assert main(["info"]) == 1
+    assert capsys.readouterr().err == "lrcore: error: out of memory\n"

@@ -7,6 +7,9 @@ namespace {
 
 using Visit = std::function<void(const Line&)>;
 
+template <class T>
+constexpr Index kWidest = 128 / sizeof(T);
+
 /// Room for `lines` lines of up to `length` observations.
 struct Room {
   Index pitch;
@@ -68,16 +71,20 @@ void read_along(const SparseLines<T> lines, Range range, Index longest, const Vi
   }
 }
 
-/// Reads two cache lines' worth of positions at a time.
+/// Two cache lines' worth of positions, but few enough that their copy is small beside the data.
+template <class T>
+Index width_across(const DenseLines<T>& lines) {
+  return std::clamp<Index>(lines.length / 4, 1, kWidest<T>);
+}
+
 template <class T>
 void read_across(const DenseLines<T> lines, Range range, Index longest, const Visit& visit) {
-  constexpr Index kWidest = 128 / sizeof(T);
   constexpr Index kAhead = 12;
-  const Index width = std::clamp<Index>(lines.length / 8, 1, kWidest);
+  const Index width = std::min(width_across(lines), range.size());
   const Room room(longest, width, lines.weights != nullptr);
   for (Index first = range.begin; first < range.end; first += width) {
     const Index count = std::min(width, range.end - first);
-    Index slots[kWidest];
+    Index slots[kWidest<T>];
     for (Index j = 0; j < count; ++j) slots[j] = j * room.pitch;
     for (Index line = 0; line < lines.count; ++line) {
       const Index source = line * lines.stride + first;
@@ -123,12 +130,20 @@ std::vector<Range> TwoWay::chunks(int side, double entry_cost, double line_cost)
                        line_cost * static_cast<double>(size(side));
   const int threads = parts_for(total);
   const double share = total / (threads == 1 ? 1 : 8 * threads);
+  // Every chunk that is read across dense data costs a pass over it, however narrow it is.
+  const auto narrowest = [&](const auto& lines) -> Index {
+    if constexpr (kIsDense<decltype(lines)>) {
+      if ((side == 0) != data_.impl().lines_are_rows) return width_across(lines);
+    }
+    return 1;
+  };
+  const Index least = std::min(std::visit(narrowest, data_.impl().lines), size(side) / threads);
   std::vector<Range> result;
   double done = 0;
   Index begin = 0;
   for (Index line = 0; line + 1 < size(side); ++line) {
     done += entry_cost * static_cast<double>(counts(side)[line]) + line_cost;
-    if (done < share * static_cast<double>(result.size() + 1)) continue;
+    if (done < share * static_cast<double>(result.size() + 1) || line + 1 - begin < least) continue;
     result.push_back({begin, line + 1});
     begin = line + 1;
   }

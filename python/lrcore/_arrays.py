@@ -1,6 +1,7 @@
 """Turns what users pass into real-valued arrays, without changing it."""
 
 import sys
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -75,6 +76,15 @@ def as_matrix(name: str, value: MatrixLike) -> Array:
         "pass float32, a sparse matrix, or a part of the data",
     )
     return np.array(array, dtype=dtype, order="A")
+
+
+def with_gaps(values: Array, marks: Sequence[float]) -> Array:
+    """Float values with NaN in place of the marks; the same array if there are no marks."""
+    if not marks:
+        return values
+    result = values.copy(order="K")
+    result[np.isin(values, np.array(marks, values.dtype))] = np.nan
+    return result
 
 
 def _from_frame(name: str, frame: MatrixLike) -> Array:

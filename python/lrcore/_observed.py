@@ -1,6 +1,7 @@
 """What the solvers ask of checked data, whether it is in memory or in blocks."""
 
 import math
+import zlib
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, Self
 
@@ -106,6 +107,8 @@ class Observed(ABC):
     def checkpoint(self, path: PathLike, rank: int | None, **call: float) -> Checkpoint:
         """A checkpoint that only the same call on the same data resumes from."""
         facts = {"observed": self.count, "largest": self.kernel.largest, "given_rank": rank or 0}
+        if path is not None:  # Ratings and pixels share their count and their largest value.
+            facts["sample"] = zlib.crc32(self.sample(1000)[2].tobytes())
         return Checkpoint(path, **facts, **call)
 
     def adopt(self, fit: Fit) -> Fit:

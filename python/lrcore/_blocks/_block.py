@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _core
-from .._arrays import as_matrix
+from .._arrays import as_matrix, with_gaps
 from .._observations import Observations
 from .._observe import observe
 from .._types import Array, MatrixLike
@@ -56,9 +56,7 @@ def dense_block(
     values: MatrixLike, mask: MatrixLike, weights: MatrixLike, name: str, missing: Sequence[float]
 ) -> Block:
     """Check some rows. If weights are given, the block has them even where all are one."""
-    values = np.ascontiguousarray(as_matrix(name, values))
-    if missing:
-        values = np.where(np.isin(values, np.array(missing, values.dtype)), np.nan, values)
+    values = with_gaps(np.ascontiguousarray(as_matrix(name, values)), missing)
     observed = observe(values, mask, weights, name=name, may_be_empty=True)
     if weights is not None and observed.weights is None:
         observed = Observations(observed.values, np.ones_like(observed.values))

@@ -63,7 +63,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         _say("interrupted; nothing was written")
         return 130
     except (ValueError, TypeError, OSError, MemoryError, ModuleNotFoundError) as error:
-        _say(f"error: {error or 'out of memory'}")
+        _say(f"error: {str(error) or 'out of memory'}")
         return 1
     finally:
         if before is not None:

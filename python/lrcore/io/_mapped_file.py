@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .._arrays import check_shape, working_dtype
+from .._arrays import check_shape, with_gaps, working_dtype
 from .._blocks._storage import block_edges, release
 from .._npz import read_npy
 from .._types import Array
@@ -45,8 +45,9 @@ class MappedFile:
             np.lib.format.write_array_header_1_0(file, header)
             for first, last in pairwise(self.edges().tolist()):
                 rows, cols = (slice(first, last), slice(0, None))[:: -1 if self.by_columns else 1]
-                block = self.matrix[rows, cols].astype(self._dtype, order="K")
-                block[np.isin(block, np.array(self.marks, self._dtype))] = np.nan
+                block = with_gaps(
+                    self.matrix[rows, cols].astype(self._dtype, order="K"), self.marks
+                )
                 change(rows, cols, block)
                 (block.T if self.by_columns else block).tofile(file)
                 release(self.matrix)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import as_matrix, is_sparse
+from .._arrays import as_matrix, is_sparse, with_gaps
 from .._extras import require
 from .._memory import require_memory
 from .._npz import read_npy, read_npz
@@ -37,15 +37,10 @@ class MatrixFile:
         matrix, marks = candidates[self._name], sentinels(missing)
         if is_sparse(matrix):
             pattern, values = compress(str(path), matrix)
-            known = ~(np.isnan(values) | np.isin(values, np.array(marks, values.dtype)))
+            known = ~np.isnan(with_gaps(values, marks))
             self.matrix: MatrixLike = pattern.where(known).matrix(values[known])
         else:
-            dense = as_matrix(str(path), matrix)
-            self.matrix = (
-                np.where(np.isin(dense, np.array(marks, dense.dtype)), np.nan, dense)
-                if marks
-                else dense
-            )
+            self.matrix = with_gaps(as_matrix(str(path), matrix), marks)
 
     def gaps(self, listed_only: bool = False) -> tuple[Array, Array]:
         """The cells to fill."""
