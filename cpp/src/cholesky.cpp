@@ -21,7 +21,7 @@ bool cholesky_in_place(Mat& a) {
     const Mat panel = product(a.block(next, first, rest, width), pair->inverse);
     a.block(next, first, rest, width) = panel;
     const Index strips = ceil_div(rest, 2 * kRowStep);
-    const int parts = size < 400 ? 1 : parts_for(0.25 * static_cast<double>(rest * rest * width));
+    const int parts = size < 200 ? 1 : parts_for(0.5 * static_cast<double>(rest * rest * width));
     run_parts(parts, [&](int part) {
       Mat factors;
       for (Index strip = part; strip < strips; strip += parts) {

@@ -1,15 +1,19 @@
 #include "column_solver.hpp"
 
+#include "products.hpp"
+#include "simd.hpp"
 #include "two_way.hpp"
 
 namespace lrcore::detail {
 namespace {
 
+using P = Packet<double>;
+
+/// Reads whole packets, so the vectors must be padded with zeros.
 inline double dot(const double* a, const double* b, Index size) {
-  double sum = 0;
-#pragma omp simd reduction(+ : sum)
-  for (Index i = 0; i < size; ++i) sum += a[i] * b[i];
-  return sum;
+  P sum = broadcast<P>(0.0);
+  for (Index i = 0; i < size; i += kLanes<double>) sum = pmadd(load<P>(a + i), load<P>(b + i), sum);
+  return predux(sum);
 }
 
 inline void subtract(double factor, const double* from, double* to, Index size) {
@@ -45,18 +49,19 @@ Columns::Columns(const Observations& data, const BlockMetric& block_metric)
 
 ColumnSolver::ColumnSolver(const Columns& columns, const Mat& table, const Vec& ridge)
     : c(table.rows()),
-      pulls(columns.length),
+      pulls(padded_size<double>(columns.length)),
       columns_(columns),
       table_(table),
       ridge_(ridge),
-      rows_(columns.length, table.rows()),
-      weighted_(columns.length, table.rows()),
-      root_(table.rows(), table.rows()),
-      residuals_(columns.length) {}
+      rows_(pulls.size(), table.rows() + 1),
+      weighted_(pulls.size(), table.rows()),
+      gram_(table.rows() + 1, table.rows()),
+      root_(table.rows(), table.rows()) {}
 
 void ColumnSolver::weigh(const double* from, double* to) const {
   const Index block = columns_.block;
   const double* metric = columns_.metric.data() + first_ * block;
+  store(to + padded_size<double>(count) - kLanes<double>, broadcast<P>(0.0));
   if (block == 1) {
     for (Index i = 0; i < count; ++i) to[i] = metric[i] * from[i];
     return;
@@ -69,35 +74,65 @@ void ColumnSolver::weigh(const double* from, double* to) const {
   }
 }
 
+void ColumnSolver::gather() {
+  const Index width = c.size();
+  const Index pitch = rows_.rows();
+  const Index size = padded_size<double>(count);
+  const Index block = columns_.block;
+  double* const rows = rows_.data();
+  double* const weighted = weighted_.data();
+  for (Index k = 0; k <= width; ++k) store(rows + k * pitch + size - kLanes<double>, broadcast<P>(0.0));
+  for (Index k = 0; k < width; ++k) store(weighted + k * pitch + size - kLanes<double>, broadcast<P>(0.0));
+  for (Index i = 0; i < count; ++i) {
+    const double* row = &table_(0, columns_.at[first_ + i]);
+    const double weight = columns_.metric[(first_ + i) * block];
+    for (Index k = 0; k < width; ++k) {
+      rows[k * pitch + i] = row[k];
+      weighted[k * pitch + i] = weight * row[k];
+    }
+    rows[width * pitch + i] = columns_.values[first_ + i];
+  }
+  for (Index k = 0; k < width && block > 1; ++k) weigh(&rows_(0, k), &weighted_(0, k));
+}
+
 double ColumnSolver::solve(Index column) {
   const Index width = c.size();
   first_ = columns_.offsets[column];
   count = columns_.offsets[column + 1] - first_;
-  const std::int32_t* at = columns_.at.data() + first_;
-  const double* values = columns_.values.data() + first_;
+  const Index size = padded_size<double>(count);
+  gram_.setZero();
+  if (count > 0) gather();
+  for (Index k = 0; k < width; k += 3) {
+    add_inner_products(size, const_block_of(rows_).at(0, k), width + 1 - k,
+                       const_block_of(weighted_).at(0, k), std::min<Index>(3, width - k),
+                       block_of(gram_).at(k, k));
+  }
   for (Index k = 0; k < width; ++k) {
-    for (Index i = 0; i < count; ++i) rows_(i, k) = table_(k, at[i]);
-    weigh(&rows_(0, k), &weighted_(0, k));
     for (Index l = 0; l <= k; ++l) {
-      double sum = dot(&rows_(0, l), &weighted_(0, k), count);
+      double sum = gram_(k, l);
       // A touch more on the diagonal keeps an underdetermined column's solution small.
       if (l == k) sum = sum * (1 + 1e-13) + ridge_[k];
       const double diagonal = sum;
       for (Index t = 0; t < l; ++t) sum -= root_(t, l) * root_(t, k);
       root_(l, k) = l < k ? sum * root_(l, l) : sum > 1e-14 * diagonal ? 1 / std::sqrt(sum) : 0;
     }
-    double sum = dot(&weighted_(0, k), values, count);
+    double sum = gram_(width, k);
     for (Index t = 0; t < k; ++t) sum -= root_(t, k) * c[t];
     c[k] = sum * root_(k, k);
   }
-  std::copy_n(values, count, residuals_.data());
   for (Index k = width - 1; k >= 0; --k) {
     for (Index t = k + 1; t < width; ++t) c[k] -= root_(k, t) * c[t];
     c[k] *= root_(k, k);
-    subtract(c[k], &rows_(0, k), residuals_.data(), count);
   }
-  weigh(residuals_.data(), pulls.data());
-  return dot(residuals_.data(), pulls.data(), count);
+  if (count == 0) return 0;
+  double* const residuals = &rows_(0, width);
+  for (Index i = 0; i < size; i += kLanes<double>) {
+    P left = load<P>(residuals + i);
+    for (Index k = 0; k < width; ++k) left = pmadd(load<P>(&rows_(i, k)), broadcast<P>(-c[k]), left);
+    store(residuals + i, left);
+  }
+  weigh(residuals, pulls.data());
+  return dot(residuals, pulls.data(), size);
 }
 
 void ColumnSolver::whiten(double* e) const {

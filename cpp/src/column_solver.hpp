@@ -41,16 +41,17 @@ class ColumnSolver {
   Vec pulls;  ///< W r.
 
  private:
+  void gather();
   void weigh(const double* from, double* to) const;
 
   const Columns& columns_;
   const Mat& table_;
   const Vec& ridge_;
   Index first_ = 0;
-  Mat rows_;      // D
+  Mat rows_;      // [D x], with zeros up to a whole packet.
   Mat weighted_;  // W D
+  Mat gram_;      // The lower triangle of [D x]ᵀ W D.
   Mat root_;      // R, with its diagonal inverted.
-  Vec residuals_;
 };
 
 }  // namespace lrcore::detail

@@ -15,7 +15,8 @@ EntryProjection::EntryProjection(const Observations& data, const BlockMetric& me
 }
 
 int EntryProjection::parts(Index width) const {
-  return parts_for(columns.lines(nullptr), 2 * width * width);
+  // Columns are short, so their loops cost far more than their multiply-adds.
+  return parts_for(columns.lines(nullptr), 2 * width * width + 16 * width);
 }
 
 double EntryProjection::eliminate(const Mat& b, const Vec& ridge, Mat& c) {
