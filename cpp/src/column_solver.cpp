@@ -81,8 +81,10 @@ void ColumnSolver::gather() {
   const Index block = columns_.block;
   double* const rows = rows_.data();
   double* const weighted = weighted_.data();
-  for (Index k = 0; k <= width; ++k) store(rows + k * pitch + size - kLanes<double>, broadcast<P>(0.0));
-  for (Index k = 0; k < width; ++k) store(weighted + k * pitch + size - kLanes<double>, broadcast<P>(0.0));
+  for (Index k = 0; k <= width; ++k)
+    store(rows + k * pitch + size - kLanes<double>, broadcast<P>(0.0));
+  for (Index k = 0; k < width; ++k)
+    store(weighted + k * pitch + size - kLanes<double>, broadcast<P>(0.0));
   for (Index i = 0; i < count; ++i) {
     const double* row = &table_(0, columns_.at[first_ + i]);
     const double weight = columns_.metric[(first_ + i) * block];
@@ -128,7 +130,8 @@ double ColumnSolver::solve(Index column) {
   double* const residuals = &rows_(0, width);
   for (Index i = 0; i < size; i += kLanes<double>) {
     P left = load<P>(residuals + i);
-    for (Index k = 0; k < width; ++k) left = pmadd(load<P>(&rows_(i, k)), broadcast<P>(-c[k]), left);
+    for (Index k = 0; k < width; ++k)
+      left = pmadd(load<P>(&rows_(i, k)), broadcast<P>(-c[k]), left);
     store(residuals + i, left);
   }
   weigh(residuals, pulls.data());
