@@ -98,3 +98,14 @@ def test_a_rank_that_the_data_cannot_show_gets_a_warning():
     X = ill_conditioned(0, 1, 0, 0.8, 0.1, (240, 30), 20)[1]
     with pytest.warns(UserWarning, match="no low-rank part predicts"):
         assert lrcore.complete(X).rank == 0
+
+
+@pytest.mark.parametrize("turned", [False, True])
+def test_a_line_with_too_few_observations_gets_its_likeliest_fit(turned):
+    L, X = ill_conditioned(0, 1e4, 0, missing=0.5, rank=3)
+    X[:8], X[:8, :2] = np.nan, L[:8, :2]
+    with pytest.warns(UserWarning, match="fewer observations than the rank"):
+        fit = lrcore.solvers.lmgn(X.T if turned else X, 3)
+    found = fit.low_rank.T if turned else fit.low_rank
+    np.testing.assert_allclose(found[:8, :2], L[:8, :2], atol=1e-8)
+    assert error(found, L) < 1e-3

@@ -3,9 +3,12 @@
 import math
 from typing import Unpack
 
+import numpy as np
+
 from .. import _checks, _core
 from .._control import MAX_ITER, Control, Options
 from .._fit import Fit
+from .._observations import Observations
 from .._operators import problem
 from .._types import MatrixLike
 from ._als import Estimate
@@ -94,7 +97,32 @@ def best_of_starts(
         kernel.set_estimate(best)
         solver.descend()
         best = kernel.estimate()
-    return best
+    return _with_likely_lines(solver.data, best) if isinstance(solver.data, Observations) else best
+
+
+def _with_likely_lines(data: Observations, x: _core.Factors) -> _core.Factors:
+    """A line with fewer observations than the rank has many fits. Take the one most like the rest.
+
+    That has the least coefficients, with each component's in units of its singular value.
+    """
+    for axis in (0, 1):
+        counts = data.counts(axis)
+        few = np.flatnonzero((counts > 0) & (counts < x.rank))
+        if not 0 < 2 * few.size < np.count_nonzero(counts):
+            continue
+        own, other = (x.V, x.U) if axis else (x.U, x.V)
+        own = own * x.s
+        own[few] = 0
+        spread = np.asarray(np.linalg.qr(own, "r"))
+        part = data.lines(axis, few)
+        lines, positions, values, _ = part.entries(np.arange(part.count))
+        slots = np.arange(part.count) - lines.searchsorted(lines)
+        system, targets = np.zeros((few.size, x.rank, x.rank)), np.zeros((few.size, x.rank))
+        system[lines, slots], targets[lines, slots] = other[positions] @ spread.T, values
+        own[few] = np.einsum("ikj,ij->ik", np.linalg.pinv(system), targets) @ spread
+        sides = (other, own) if axis else (own, other)
+        x = _core.padded(_core.factored_svd(*sides), x.rank, 0)
+    return x
 
 
 def _is_trusted(minima: list[float]) -> bool:
