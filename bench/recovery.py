@@ -16,7 +16,7 @@ import numpy as np
 import lrcore
 from problems import error
 
-FIRST_SEED = 6000  # The rules of method="auto" were set on seeds below this.
+FIRST_SEED = 7000  # The rules of method="auto" were set on seeds below this.
 CHOICES = {
     "shape": [(120, 90), (240, 40)],
     "rank": [1, 3, 6, 10],

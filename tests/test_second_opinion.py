@@ -109,3 +109,20 @@ def test_a_line_with_too_few_observations_gets_its_likeliest_fit(turned):
     found = fit.low_rank.T if turned else fit.low_rank
     np.testing.assert_allclose(found[:8, :2], L[:8, :2], atol=1e-8)
     assert error(found, L) < 1e-3
+
+
+@pytest.mark.filterwarnings("ignore::lrcore.ConvergenceWarning")
+@pytest.mark.parametrize("noise", [0, 1e-3])
+def test_a_corner_of_errors_does_not_earn_a_component(noise):
+    rescued = 0
+    for seed in range(16):
+        L, X = ill_conditioned(seed, 1e4, 0.25, 0.6, noise, (120, 90), 3)
+        assert error(lrcore.rpca(X, 3).low_rank, L) < max(1e-5, noise)
+        rescued += error(lrcore.solvers.fradm(X, 3).low_rank, L) > 0.01
+    assert rescued > 0
+
+
+def test_large_rows_cost_no_second_solver():
+    L, errors = corrupted(200, 80, 3, 0.05, 20)
+    X = (L + errors) * np.where(np.arange(200) % 100, 1, 100)[:, None]
+    assert lrcore.rpca(X, 3).n_iter == lrcore.rpca(X, 3, method="fradm").n_iter

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from . import _core
 from ._fit import entry_size, values_at
 from ._observed import Observed, listed
 from ._types import Array
@@ -65,7 +66,7 @@ class Opinion:
 
     @property
     def may_hide_components(self) -> bool:
-        """Seen through gaps in short lines, components that are not fitted look like noise."""
+        """Seen through gaps in short lines, what is left unfitted looks like noise or errors."""
         data = self.observed
         return not self.is_exact and data.density < 0.9 and data.count < 100 * sum(data.shape)
 
@@ -73,7 +74,7 @@ class Opinion:
     def may_have_a_false_component(self) -> bool:
         """The errors of one line can earn a component of their own."""
         x = self.split.low_rank
-        return x.rank > 1 and any(len(f) >= 20 and abs(f[:, -1]).max() > 0.6 for f in (x.U, x.V))
+        return x.rank > 1 and any(len(f) >= 20 and abs(f[:, 1:]).max() > 0.6 for f in (x.U, x.V))
 
     @property
     def is_doubtful(self) -> bool:
@@ -91,15 +92,26 @@ class Opinion:
         is_lost = self.noise > self.size / 3 and self.support < 4
         return self.observed.stored_here > 0 and self.support > 1.3 and (is_near or is_lost)
 
-    def has_a_better_rank(self, other: "Opinion") -> bool:
-        """A component costs m + n numbers, and an error two."""
+    def has_better_components(self, other: "Opinion") -> bool:
+        """More that lower the noise, or sounder ones. One costs m + n numbers, and an error two."""
         if self.is_exact != other.is_exact:
             return self.is_exact
-        if self.rank >= other.rank:
-            return self.rank > other.rank and self.noise < other.noise
-        saved = (other.rank - self.rank) * sum(self.observed.shape)
-        is_as_close = self.is_exact or self.noise < 1.05 * other.noise
-        return is_as_close and 2 * (self.flagged - other.flagged) < saved
+        if self.rank > other.rank:
+            return self.noise < other.noise
+        if self.noise < other.noise / 3 and not self.is_exact:
+            return True
+        mended = other.may_have_a_false_component > self.may_have_a_false_component
+        saved = max(other.rank - self.rank, mended) * sum(self.observed.shape)
+        if not (self.is_exact or self.noise < 1.1 * other.noise):
+            return False
+        spared = other.flagged - self.flagged
+        return 0 < saved > -2 * spared or (spared > 0 and self._distance(other) > other.noise)
+
+    def _distance(self, other: "Opinion") -> float:
+        """The root mean square difference between the two answers."""
+        x, y = self.split.low_rank, other.split.low_rank
+        gap = _core.factored_svd(np.hstack([x.U * x.s, -y.U * y.s]), np.hstack([x.V, y.V]))
+        return entry_size(gap.s, self.observed.shape)
 
     def beats(self, other: "Opinion", banded: bool) -> bool:
         """Fitting an error, or the noise, makes L larger and the residuals smaller."""

@@ -6,6 +6,7 @@ from functools import partial
 from ._control import Control
 from ._observed import Observed
 from ._opinion import Opinion
+from .solvers._balance import Balance
 from .solvers._split import Split
 
 # Observations times rank, up to which each solver is worth asking.
@@ -20,15 +21,19 @@ def reviewed(first: Opinion, solve: Solve, control: Control, has_rank: bool) -> 
     """The best of `first` and, while there is doubt, of the other solvers that are affordable."""
     best, data = first, first.observed
     is_unsure = first.is_doubtful or control.stop_reason is not None
+    is_suspect = first.may_hide_components or first.may_have_a_false_component
+    is_suspect = is_suspect and not _is_very_uneven(data)
+    # With a rank, doubt is dealt with below.
+    wanted = is_suspect and not is_unsure if has_rank else is_suspect or is_unsure
+    width = first.rank if has_rank else first.rank + 10
     if (
-        not has_rank
-        and first.method != "als"
+        wanted
+        and first.method == "fradm"
         and control.may_go_on
-        and (is_unsure or first.may_hide_components or first.may_have_a_false_component)
-        and data.count * (first.rank + 10) <= _MOST_WORK["als"]
+        and data.count * width <= _MOST_WORK["als"]
     ):
-        opinion = _asked(solve, data, control, None, "als")
-        if (is_unsure or opinion.has_a_better_rank(first)) and opinion.beats(first, False):
+        opinion = _asked(solve, data, control, first.rank if has_rank else None, "als")
+        if (is_unsure or opinion.has_better_components(first)) and opinion.beats(first, False):
             best, control.stop_reason = opinion, opinion.stop_reason
     rank, asked, banded = best.rank, best.method, first.method == "parsumi"
     for method, most in _MOST_WORK.items():
@@ -40,6 +45,12 @@ def reviewed(first: Opinion, solve: Solve, control: Control, has_rank: bool) -> 
             if opinion.beats(best, banded):
                 best, control.stop_reason = opinion, opinion.stop_reason
     return best
+
+
+def _is_very_uneven(data: Observed) -> bool:
+    """Then components rightly lie on a few large lines, which ALS would take for errors."""
+    balance = Balance.of(data)
+    return balance is not None and max(balance.rows.max(), balance.cols.max()) >= 32
 
 
 def _asked(

@@ -54,30 +54,34 @@ class ClusterShelf(Shelf):
         if not self._homes.workers:
             self._homes.settle()
         futures = self._submit(task, shared, own)
-        pending = self._gathering([futures[index] for index in own])
+        parts, pending = self._gathering([futures[index] for index in own])
         try:
             while wait([pending], _PATIENCE).not_done:
                 # A task would wait for ever for a worker that has gone.
                 if moved := {index: own[index] for index in self._homes.settle() if index in own}:
                     pending.cancel()
                     futures |= self._submit(task, shared, moved)
-                    pending = self._gathering([futures[index] for index in own])
+                    parts, pending = self._gathering([futures[index] for index in own])
         finally:
             pending.cancel()
-        return joined(*pending.result())
+        found = pending.result()
+        return joined(*(found if len(found) == len(parts) else self._client.gather(parts)))
 
     def edited(self, edit: Edit, shared: Any, own: Mapping[int, Any]) -> Shelf:
         self._homes.settle()
         blocks = self._submit(partial(_edited, edit), shared, own, anywhere=True)
         return ClusterShelf(self._client, self.edges, [blocks[index] for index in own])
 
-    def _gathering(self, parts: list[Any]) -> Future[list[Part]]:
-        """Join the parts on the workers, and fetch them in the background."""
+    def _gathering(self, parts: list[Any]) -> tuple[list[Any], Future[list[Part]]]:
+        """Join the parts on the workers, and fetch them in the background.
+
+        Those that fail are left out, since a fetch that would raise logs errors if it is cancelled.
+        """
         while len(parts) > _FAN_IN:
             groups = (parts[first : first + _FAN_IN] for first in range(0, len(parts), _FAN_IN))
             parts = [self._client.submit(joined, *group, pure=False) for group in groups]
-        fetch = self._client.gather(parts, asynchronous=True)
-        return asyncio.run_coroutine_threadsafe(fetch, self._client.loop.asyncio_loop)
+        fetch = self._client.gather(parts, errors="skip", asynchronous=True)
+        return parts, asyncio.run_coroutine_threadsafe(fetch, self._client.loop.asyncio_loop)
 
     def _submit(
         self, task: Any, shared: Any, own: Mapping[int, Any], *, anywhere: bool = False
