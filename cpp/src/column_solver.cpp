@@ -104,11 +104,8 @@ double ColumnSolver::solve(Index column) {
   const Index size = padded_size<double>(count);
   gram_.setZero();
   if (count > 0) gather();
-  for (Index k = 0; k < width; k += 3) {
-    add_inner_products(size, const_block_of(rows_).at(0, k), width + 1 - k,
-                       const_block_of(weighted_).at(0, k), std::min<Index>(3, width - k),
-                       block_of(gram_).at(k, k));
-  }
+  add_lower_inner_products(size, const_block_of(rows_), width + 1, const_block_of(weighted_), width,
+                           block_of(gram_));
   for (Index k = 0; k < width; ++k) {
     for (Index l = 0; l <= k; ++l) {
       double sum = gram_(k, l);

@@ -83,12 +83,8 @@ double SingleGram::form(const Line& line, const double* coefficients, Mat& gram)
       for (Index k = 0; k <= width_; ++k) store(&panel_(i, k), pmul(load<P>(&panel_(i, k)), root));
     }
     sums_.setZero();
-    for (Index col = 0; col <= width_; col += 3) {
-      const auto rest = const_block_of(panel_).at(0, col);
-      const Index left = width_ + 1 - col;
-      add_inner_products(rows, rest, left, rest, std::min<Index>(3, left),
-                         block_of(sums_).at(col, col));
-    }
+    const auto panel = const_block_of(panel_);
+    add_lower_inner_products(rows, panel, width_ + 1, panel, width_ + 1, block_of(sums_));
     squares += heaviest * sums_(width_, width_);
     for (Index i = 0; i < gram.size(); ++i) gram(i) += heaviest * sums_(i);
   }

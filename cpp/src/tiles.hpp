@@ -2,6 +2,7 @@
 // most of its time packing. Operands are column-major and should fit in cache.
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 
 #include "lrcore/matrix.hpp"
@@ -26,5 +27,15 @@ void multiply_tiles(Index rows, Block<const T> a, MatrixView<const T> b, Block<T
 template <class T>
 void add_inner_products(Index rows, Block<const T> a, Index a_cols, Block<const T> b, Index b_cols,
                         Block<T> c);
+
+/// The same for the lower triangle of C, with a_cols ≥ b_cols. Some entries above it change too.
+template <class T>
+void add_lower_inner_products(Index rows, Block<const T> a, Index a_cols, Block<const T> b,
+                              Index b_cols, Block<T> c) {
+  for (Index col = 0; col < b_cols; col += 3) {
+    add_inner_products(rows, a.at(0, col), a_cols - col, b.at(0, col),
+                       std::min<Index>(3, b_cols - col), c.at(col, col));
+  }
+}
 
 }  // namespace lrcore::detail

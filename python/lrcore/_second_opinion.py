@@ -21,16 +21,12 @@ def reviewed(first: Opinion, solve: Solve, control: Control, has_rank: bool) -> 
     """The best of `first` and, while there is doubt, of the other solvers that are affordable."""
     best, data = first, first.observed
     is_unsure = first.is_doubtful or control.stop_reason is not None
-    is_suspect = first.may_hide_components or first.may_have_a_false_component
-    is_suspect = is_suspect and not _is_very_uneven(data)
-    # With a rank, doubt is dealt with below.
-    wanted = is_suspect and not is_unsure if has_rank else is_suspect or is_unsure
     width = first.rank if has_rank else first.rank + 10
     if (
-        wanted
-        and first.method == "fradm"
+        first.method == "fradm"
         and control.may_go_on
         and data.count * width <= _MOST_WORK["als"]
+        and (not has_rank if is_unsure else _is_suspect(first))  # At a rank, doubt comes below.
     ):
         opinion = _asked(solve, data, control, first.rank if has_rank else None, "als")
         if (is_unsure or opinion.has_better_components(first)) and opinion.beats(first, False):
@@ -47,10 +43,12 @@ def reviewed(first: Opinion, solve: Solve, control: Control, has_rank: bool) -> 
     return best
 
 
-def _is_very_uneven(data: Observed) -> bool:
-    """Then components rightly lie on a few large lines, which ALS would take for errors."""
-    balance = Balance.of(data)
-    return balance is not None and max(balance.rows.max(), balance.cols.max()) >= 32
+def _is_suspect(opinion: Opinion) -> bool:
+    """Not so on very uneven data, whose large lines ALS would take for errors."""
+    if not (opinion.may_hide_components or opinion.may_have_a_false_component):
+        return False
+    balance = Balance.of(opinion.observed)
+    return balance is None or max(balance.rows.max(), balance.cols.max()) < 32
 
 
 def _asked(

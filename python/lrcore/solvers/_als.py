@@ -90,12 +90,13 @@ class Estimate:
         """By held-out entries, or by a close fit at a rank for which there is enough data."""
         if self.held_out_error is not None:
             return self.held_out_error < size / 2
+        if data.count < 1.3 * data.unknowns(self.low_rank.rank):
+            return False
         rows, cols, values, _ = data.sample(1000)
         residuals = values - values_at(self.low_rank, rows, cols)
         if self.offsets is not None:
             residuals -= self.offsets[0][rows] + self.offsets[1][cols]
-        is_close = float(np.median(abs(residuals))) <= float(np.median(abs(values))) / 5
-        return is_close and data.count >= 1.3 * data.unknowns(self.low_rank.rank)
+        return float(np.median(abs(residuals))) <= float(np.median(abs(values))) / 5
 
 
 def is_whole(data: AnyProblem) -> bool:
