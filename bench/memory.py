@@ -22,6 +22,10 @@ def gapped():
     return half_hidden(3000)[2]
 
 
+def uneven():
+    return gapped() * np.geomspace(1, 1000, 3000)
+
+
 def sparse():
     return ratings(10, 10**7)[0]
 
@@ -32,9 +36,11 @@ CASES = {
     "`pcp(X)`": (dirty, lrcore.solvers.pcp),
     "`complete(X, 10)`": (gapped, partial(lrcore.complete, rank=10)),
     "`complete(X)`": (gapped, lrcore.complete),
+    "`complete(X)`, columns in mixed units": (uneven, lrcore.complete),
     "`programme(X, 11)`": (gapped, partial(lrcore.solvers.programme, penalty=11)),
     "`complete(X, 10)`, sparse": (sparse, partial(lrcore.complete, rank=10)),
     "`complete(X)`, sparse": (sparse, lrcore.complete),
+    "`factor(X)`, sparse": (sparse, lrcore.solvers.factor),
 }
 
 

@@ -10,6 +10,7 @@ import lrcore
 import memory
 import plot
 import robust
+import tables
 import tracks
 import video
 from harness import Row
@@ -23,6 +24,8 @@ BENCHMARKS = {
     "C2": completion.c2,
     "C3": completion.c3,
     "C4": completion.c4,
+    "T1": tables.t1,
+    "T3": tables.t3,
     "G1": tracks.g1,
     "V1": video.v1,
 }

@@ -98,6 +98,18 @@ def test_complete_matches(spread, data, rank, options):
 
 
 @pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize("call", [lrcore.solvers.factor, lrcore.complete])
+def test_factor_matches_with_its_error_bars(spread, call, order):
+    data = np.array(GAPPED * np.geomspace(0.1, 100, 150), order=order)
+    data[::3, :40] = np.nan
+    fit, expected = call(spread(data)), call(data)
+    assert expected.method == "factor"
+    assert_same(fit, expected)
+    assert fit.held_out_error == pytest.approx(expected.held_out_error)
+    assert error(*(f.predict(*np.indices(L.shape), True)[1] for f in (fit, expected))) < 1e-5
+
+
+@pytest.mark.parametrize("order", "CF")
 def test_svd_matches_lapack(spread, order):
     u, s, vt = np.linalg.svd(L + NOISE)
     fit = lrcore.svd(spread(np.array(L + NOISE, order=order)), 3)
@@ -274,7 +286,7 @@ LAZY = da.from_array(X, 100)
         (lambda: lrcore.rpca(LAZY * np.nan), "no observed entry"),
         (lambda: lrcore.rpca(LAZY + np.inf), r"in X\[0:100\], entry \(0, 0\) is inf"),
         (lambda: lrcore.rpca(LAZY, method="pcp"), "'fradm', 'als' for a Dask"),
-        (lambda: lrcore.complete(LAZY, 2, method="lmgn"), "'als' for a Dask"),
+        (lambda: lrcore.complete(LAZY, 2, method="lmgn"), "'als', 'factor' for a Dask"),
         (lambda: lrcore.solvers.pcp(LAZY), r"call its compute\(\)"),
         (lambda: lrcore.svd(da.from_array(GAPPED), 2), "NaN or masked"),
         (lambda: lrcore.complete(frame(col=[0, 1, 1]), 1), "twice"),

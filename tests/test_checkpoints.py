@@ -44,6 +44,7 @@ def path(tmp_path, monkeypatch):
         (lrcore.rpca, (L + ERRORS) * SCALES, None, {}),
         (lrcore.complete, GAPPED + 3, 3, {"tol": 1e-10, "center": True}),
         (lrcore.complete, GAPPED, None, {"tol": 1e-10}),
+        (lrcore.complete, GAPPED * np.geomspace(1, 50, 150), 3, {"tol": 1e-14}),
     ],
 )
 def test_resuming_gives_the_same_answer(path, call, data, rank, options, share):

@@ -164,17 +164,11 @@ def test_bad_operators(arguments, options, message):
         lrcore.recover(*arguments, 1, **options)
 
 
-def test_air_quality(data_dir):
-    table = np.genfromtxt(
-        data_dir / "tables/AirQualityUCI.csv", delimiter=";", skip_header=1, usecols=range(2, 15)
-    )
-    table[table == -200] = np.nan
-    table = table[np.isfinite(table).sum(axis=1) >= 8]
-    table = (table - np.nanmean(table, axis=0)) / np.nanstd(table, axis=0)
-    hidden = (np.random.default_rng(7).random(table.shape) < 0.2) & np.isfinite(table)
-    with pytest.warns(UserWarning, match="fewer observations than the rank"):
-        fit = lrcore.complete(table, mask=~hidden)
-    assert np.sqrt(np.mean((fit.low_rank - table)[hidden] ** 2)) <= 0.43
+@pytest.mark.parametrize("seed", range(3))
+def test_an_ill_conditioned_matrix_from_two_observations_for_each_unknown(seed):
+    L, g = with_spectrum(500, 500, np.geomspace(1e5, 1, 5), seed), np.random.default_rng(seed)
+    seen = g.random(L.shape) < 2 * 5 * 995 / L.size
+    assert error(lrcore.complete(L, 5, mask=seen).low_rank, L) < 1e-6
 
 
 @pytest.mark.parametrize("rank", [12, 13, 17, 20])

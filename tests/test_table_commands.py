@@ -215,7 +215,8 @@ def test_air_quality(run, data_dir, tmp_path):
     source = data_dir / "tables/AirQualityUCI.csv"
     summary = run("complete", str(source), "--missing", "-200", "-o", "filled.csv")
     assert (summary["rows"], summary["columns"], summary["carried"]) == (9357, 13, ["Date", "Time"])
-    assert summary["expected_error"] < 0.43
+    assert summary["ordered"]
+    assert 0.3 < summary["expected_error"] < 0.8  # Half of the gaps are one column's last year.
     before, after = (path.read_text().splitlines() for path in (source, tmp_path / "filled.csv"))
     assert (len(after), after[:3], after[-1]) == (len(before), before[:3], before[-1])
     assert not any(";-200;" in line for line in after)

@@ -80,6 +80,7 @@ void bind_data(py::module_& module);
 void bind_blocks(py::module_& module);
 void bind_spectral(py::module_& module);
 void bind_completion(py::module_& module);
+void bind_factor(py::module_& module);
 void bind_varpro(py::module_& module);
 void bind_robust(py::module_& module);
 

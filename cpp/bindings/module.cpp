@@ -14,4 +14,5 @@ PYBIND11_MODULE(_core, module) {
   bind_robust(module);
   bind_varpro(module);
   bind_completion(module);
+  bind_factor(module);
 }

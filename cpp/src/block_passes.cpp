@@ -4,11 +4,13 @@
 // basis.
 #include "block_passes.hpp"
 
+#include "packed.hpp"
+
 namespace lrcore {
 namespace detail {
 namespace {
 
-enum class Pass : std::uint8_t { kMasses, kTotal, kSolve, kSquares, kResidual, kSweep };
+enum class Pass : std::uint8_t { kMasses, kTotal, kSolve, kSquares, kResidual, kSweep, kFactor };
 constexpr Index kScalars = 6;
 
 BlockTask task_of(Pass pass, int side, std::vector<double> scalars, const In& lines) {
@@ -106,7 +108,31 @@ BlockResult half_step_block(const LinePasses& passes, Pass pass, const BlockTask
   return {exported(problem.coefficients), {left}};
 }
 
+BlockResult factor_block(const Observations& block, const BlockTask& task) {
+  const std::vector<double>& scalars = task.common[0].values;
+  FactorTables tables;
+  tables.columns = mapped(task.common[1]);
+  tables.assign(mapped(task.common.at(2)), mapped(task.common.at(3)));
+  tables.freedom = scalars[2];
+  tables.weighs_rows = scalars[3] != 0;
+  const Mat sums = column_sums(block, static_cast<FactorPass>(scalars[1]), tables);
+  return {Matrix(block.rows(), 0), exported(sums).values};
+}
+
 }  // namespace
+
+Mat column_sums(const Blocks& blocks, FactorPass pass, const FactorTables& tables) {
+  BlockTask task = task_of(
+      Pass::kFactor, 0, {static_cast<double>(pass), tables.freedom, tables.weighs_rows ? 1.0 : 0.0},
+      Mat(blocks.census().row_counts.size(), 0));
+  task.common.push_back(exported(tables.columns));
+  task.common.push_back(exported(tables.loadings.topRows(tables.rank + 1).transpose()));
+  const Index moments = pass == FactorPass::kSweep ? packed_size(tables.rank + 1) : 0;
+  task.common.push_back(exported(tables.moments.topRows(moments)));
+  const Index size = sums_size(pass, tables);
+  const BlockResult result = run_checked(blocks, task, 0, size * (tables.cols() + 1));
+  return mapped(result.sums).reshaped(size, tables.cols() + 1);
+}
 
 Layout layout_of(const Blocks& blocks) {
   const Census& census = blocks.census();
@@ -161,6 +187,7 @@ BlockResult run_block(const Observations& block, const BlockTask& task, float* m
           "the task and the block differ in shape");
   const auto pass = static_cast<Pass>(task.common[0].values[0]);
   if (pass == Pass::kSweep) return sweep_block(block, task, multiplier);
+  if (pass == Pass::kFactor) return factor_block(block, task);
   const auto passes = line_passes(block, false);
   if (pass == Pass::kMasses) return {exported(passes->masses(0)), {}};
   if (pass == Pass::kTotal) return {Matrix(block.rows(), 0), {passes->total()}};

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "adm_pass.hpp"
+#include "factor_passes.hpp"
 #include "line_passes.hpp"
 
 namespace lrcore::detail {
@@ -23,5 +24,7 @@ class BlockSweep {
 };
 
 std::unique_ptr<LinePasses> line_passes(const Blocks& blocks);
+
+Mat column_sums(const Blocks& blocks, FactorPass pass, const FactorTables& tables);
 
 }  // namespace lrcore::detail

@@ -52,7 +52,7 @@ void NormalEquations::add_ridge(const double* ridge, const double* start) {
   }
 }
 
-double NormalEquations::solve(double* coefficients) {
+void NormalEquations::factorise() {
   // L D⁻¹ Lᵀ by columns, where D is L's diagonal. The right-hand side is the last row, so it is
   // solved forwards on the way. Only whole packets are written, since they are read again at once.
   using P = Packet<double>;
@@ -82,15 +82,71 @@ double NormalEquations::solve(double* coefficients) {
     inverses[j] = pivot > std::max(1e-14 * diagonal, 1e-305) ? 1 / pivot : 0;
   }
   weakest_pivot_ = weakest;
+}
+
+template <class Right>
+double NormalEquations::substitute_back(const Right& right, double* coefficients) const {
+  const Index width = width_;
+  const double* const inverses = inverses_.data();
   double fall = 0;
   for (Index j = width - 1; j >= 0; --j) {
-    const double* column = gram + j * size;
-    double sum = column[width];
+    const double* column = gram_.data() + j * gram_.rows();
+    double sum = right[j];
     fall += sum * inverses[j] * sum;
     for (Index i = width - 1; i > j; --i) sum -= column[i] * coefficients[i];
     coefficients[j] = sum * inverses[j];
   }
   return fall;
+}
+
+double NormalEquations::solve(double* coefficients) {
+  factorise();
+  return substitute_back(gram_.row(width_), coefficients);
+}
+
+double NormalEquations::solve_again(Vec& right, double* coefficients) const {
+  for (Index j = 0; j < width_; ++j) {
+    const double* __restrict column = gram_.data() + j * gram_.rows();
+    double* __restrict left = right.data();
+    const double factor = left[j] * inverses_[j];
+    for (Index i = j + 1; i < width_; ++i) left[i] -= factor * column[i];
+  }
+  return substitute_back(right, coefficients);
+}
+
+// Takahashi's recurrence, from the last column back: with l the part of a column of L D⁻¹ below
+// the diagonal, and S the inverse so far, the new column is -S l, and its diagonal 1/d + lᵀS l.
+void NormalEquations::invert(Mat& inverse) {
+  using P = Packet<double>;
+  gram_.row(width_).setZero();
+  factorise();
+  const Index size = gram_.rows();
+  const Index width = width_;
+  double* const out = inverse.data();
+  for (Index j = width - 1; j >= 0; --j) {
+    const double* factors = gram_.data() + j * size;
+    double* column = out + j * size;
+    const Index top = (j + 1) / kLanes<double> * kLanes<double>;
+    in_registers<double>(top, size, [&](Index first, auto packets) {
+      constexpr int kPackets = decltype(packets)::value;
+      P sum[kPackets];
+      for (P& packet : sum) packet = broadcast<P>(0.0);
+      for (Index k = j + 1; k < width; ++k) {
+        const double* later = out + k * size + first;
+        const P factor = broadcast<P>(factors[k]);
+        for (int p = 0; p < kPackets; ++p)
+          sum[p] = pmadd(load<P>(later + p * kLanes<double>), factor, sum[p]);
+      }
+      const P scale = broadcast<P>(-inverses_[j]);
+      for (int p = 0; p < kPackets; ++p)
+        store(column + first + p * kLanes<double>, pmul(sum[p], scale));
+    });
+    double along = 0;
+#pragma omp simd reduction(+ : along)
+    for (Index k = j + 1; k < width; ++k) along += factors[k] * column[k];
+    for (Index k = j + 1; k < width; ++k) out[j + k * size] = column[k];
+    column[j] = inverses_[j] * (1 - along);
+  }
 }
 
 }  // namespace lrcore::detail

@@ -28,9 +28,18 @@ class NormalEquations {
   /// The smallest share of a diagonal entry that was left as a pivot in the last solve().
   [[nodiscard]] double weakest_pivot() const { return weakest_pivot_; }
 
+  /// Factors gram(), and writes its inverse into the leading block of a matrix with as many rows.
+  /// The rest of those columns must be zero.
+  void invert(Mat& inverse);
+  /// After invert(): as solve(), for this right-hand side, which it overwrites.
+  double solve_again(Vec& right, double* coefficients) const;
+
  private:
   static constexpr Index kBatch = 64;
   void accumulate(Index count);
+  void factorise();
+  template <class Right>
+  double substitute_back(const Right& right, double* coefficients) const;
 
   Index width_;
   Mat batch_;

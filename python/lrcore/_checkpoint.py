@@ -43,10 +43,10 @@ class Checkpoint:
         self._due = now + max(20 * cost, min((now - self._start) / 10, _LONGEST_WAIT))
 
     def write(self, fit: Fit) -> None:
-        """Replace the file with this fit, less its outliers."""
+        """Replace the file with this fit, less its outliers and error bars."""
         if self._path is not None:
             history = [*fit.history, self.notes | self._identity]
-            replace(fit, history=history, _outliers=None).save(self._path)
+            replace(fit, history=history, _outliers=None, _spread=None).save(self._path)
 
     @contextlib.contextmanager
     def through(self, convert: Callable[[_core.Factors], _core.Factors]) -> Iterator[None]:

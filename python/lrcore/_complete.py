@@ -1,25 +1,38 @@
 """Completion and recovery from linear measurements: the front doors."""
 
+from functools import partial
 from typing import Unpack
 
 from . import _checks, _penalties
 from ._blocks import in_blocks
 from ._checkpoint import PathLike
 from ._control import MAX_ITER, Control, Options
+from ._estimate import Centring, Estimate
 from ._fit import Fit
-from ._method_choice import SCARCE_LIMIT, check_block_method, second_order_limit, warn_if_banded
+from ._holdout import has_shaped_gaps, hold_out_like_gaps
+from ._method_choice import (
+    SCARCE_LIMIT,
+    check_block_method,
+    may_come_to_stand,
+    second_order_limit,
+    stands,
+    warn_if_banded,
+)
 from ._observe import observe
 from ._observed import Observed
 from ._operators import AnyProblem, Problem, in_memory, measure
-from ._types import MatrixLike
-from .solvers._als import AlsRun, Centring, Estimate
+from ._residuals import Residuals
+from ._types import Array, MatrixLike
+from ._validation import validated
+from .solvers._als import AlsRun, is_whole
+from .solvers._bayes import factor_estimate
 from .solvers._lmgn import best_of_starts
 from .solvers._nuclear_path import tuned_programme
 from .solvers._second_order import SecondOrder
 from .solvers._selection import tuned_als
 from .solvers._varpro import reweighted
 
-_METHODS = ("auto", "als", "programme", "lmgn", "varpro")
+_METHODS = ("auto", "als", "factor", "programme", "lmgn", "varpro")
 
 
 def complete(
@@ -41,18 +54,19 @@ def complete(
         As for `rpca`. Unless `tol` is given, a fit to noisy data also stops once an iteration
         moves it by a negligible share of the noise.
     rank : int, optional
-        If not given, it is chosen with the penalty on a held-out tenth of the observations, and
-        the answer is then fitted to all. If given, components that fit only noise come out zero.
+        Found if not given. If given, components that fit only noise come out zero.
     center : bool, default False
         Also fit an offset for each row and each column.
-    method : {"auto", "als", "programme", "lmgn", "varpro"}
+    method : {"auto", "als", "factor", "programme", "lmgn", "varpro"}
         "auto" is "lmgn" for small, weakly linked or scarce data with little noise and a given
-        rank, and otherwise "als".
+        rank. Otherwise it is "als" if that fits exactly or leaves one noise level throughout, and
+        "factor", with a unit and a noise level for each column, if not.
 
     Returns
     -------
     Fit
-        `low_rank` is the whole matrix, observed entries included, and `predict` gives entries.
+        `low_rank` is the whole matrix, observed entries included, and `predict` gives entries,
+        with error bars if asked. Unless a rank is given, `held_out_error` is the error to expect.
 
     Examples
     --------
@@ -96,7 +110,7 @@ def recover(
     weights : array-like, optional
         Multiply the squared residuals of y, and broadcast to it.
     rank, method, **options
-        As for `complete`.
+        As for `complete`. "factor" needs a mask.
 
     Examples
     --------
@@ -117,34 +131,95 @@ def fit_problem(
     options: Options,
     validate: bool = False,
     path: PathLike = None,
+    error_units: Array | None = None,
 ) -> Fit:
-    """Choose a solver, and run it. `validate` asks for a held-out error whatever the rank."""
+    """Choose a solver, and run it.
+
+    `validate` asks for a held-out error whatever the rank, in each column's `error_units` if given.
+    """
     _checks.choice("method", method, _METHODS)
     if rank is not None or method == "lmgn":
         rank = _checks.rank(rank, data.shape)
-    if any(centring) and method not in ("auto", "als"):
-        raise ValueError(f'center=True needs method="als" or "auto", got {method!r}')
-    check_block_method(data, method, ("auto", "als"))
-    checkpoint = None
-    if isinstance(data, Observed):
-        checkpoint = data.checkpoint(path, rank, robust=0, centred=centring[0] + 2 * centring[1])
+    if any(centring) and method not in ("auto", "als", "factor"):
+        raise ValueError(f'center=True needs method="als", "factor" or "auto", got {method!r}')
+    check_block_method(data, method, ("auto", "als", "factor"))
+    if not isinstance(data, Observed):
+        with Control(options, data.shape, data.dtype, MAX_ITER) as control:
+            method, estimate = _solved(data, rank, centring, method, control)
+            return estimate.fit(method, data, control, rank)
+    checkpoint = data.checkpoint(path, rank, robust=0, centred=centring[0] + 2 * centring[1])
     with Control(options, data.shape, data.dtype, MAX_ITER, checkpoint) as control:
-        if method == "programme":
-            estimate = tuned_programme(in_memory(data), rank, control)
-        elif method == "varpro":
-            estimate = _by_varpro(in_memory(data), rank, control)
-        elif method == "lmgn" and rank:
-            estimate = Estimate(best_of_starts(SecondOrder(in_memory(data), control), rank))
-        elif (
-            method == "auto"
-            and not any(centring)
-            and (found := _by_second_order(data, rank, control))
-        ):
-            method, estimate = "lmgn", found
-        else:
-            method, estimate = "als", tuned_als(data, rank, centring, control, validate)
-        fit = estimate.fit(method, data, control, rank)
-    return data.adopt(fit) if isinstance(data, Observed) else fit
+        method, estimate = _solved(data, rank, centring, method, control)
+        if method != "factor":
+            estimate = Residuals(data, estimate).with_error_bars()
+        # A search for the rank has measured the error, but on scattered cells.
+        is_measured = estimate.held_out_error is not None
+        if has_shaped_gaps(data) if is_measured else validate or rank is None:
+            refit = partial(_refitted, method, estimate, rank, centring, control)
+            cells = hold_out_like_gaps(data, control.rng)
+            estimate = validated(data, estimate, cells, refit, control, error_units)
+        return data.adopt(estimate.fit(method, data, control, rank))
+
+
+def _solved(
+    data: AnyProblem, rank: int | None, centring: Centring, method: str, control: Control
+) -> tuple[str, Estimate]:
+    """The solver that gave the answer, and the answer."""
+    if method == "programme":
+        return method, tuned_programme(in_memory(data), rank, control)
+    if method == "varpro":
+        return method, _by_varpro(in_memory(data), rank, control)
+    if method == "lmgn" and rank:
+        return method, Estimate(best_of_starts(SecondOrder(in_memory(data), control), rank))
+    if method == "als":
+        return method, tuned_als(data, rank, centring, control)
+    if method == "auto" and "factor" not in control.checkpoint.notes:
+        if not any(centring) and (found := _by_second_order(data, rank, control)):
+            return "lmgn", found
+        if found := _by_als(data, rank, centring, control):
+            return "als", found
+    if not isinstance(data, Observed):
+        raise ValueError('method="factor" needs observed entries, and cannot go with an operator')
+    if method == "auto" and control.checkpoint.saved and "factor" not in control.checkpoint.notes:
+        control.init = None  # That is the answer which did not stand.
+    control.checkpoint.notes["factor"] = 1
+    return "factor", factor_estimate(data, rank, centring, control)
+
+
+def _by_als(
+    data: AnyProblem, rank: int | None, centring: Centring, control: Control
+) -> Estimate | None:
+    """ALS's answer, if it stands."""
+    verdicts = []
+
+    def is_promising(seen: AnyProblem, rough: Estimate) -> bool:
+        verdicts.append(may_come_to_stand(seen, rough))
+        return verdicts[-1]
+
+    estimate = tuned_als(data, rank, centring, control, is_promising)
+    is_plain = rank is not None and is_whole(data)
+    if control.stop_reason or is_plain or (all(verdicts) and stands(data, estimate)):
+        return estimate
+    return None
+
+
+def _refitted(
+    method: str,
+    answer: Estimate,
+    rank: int | None,
+    centring: Centring,
+    control: Control,
+    train: Observed,
+) -> Estimate:
+    """A fit like the answer, from a fresh start. ALS stands in for all least-squares solvers."""
+    if method == "factor":
+        return factor_estimate(train, rank, centring, control, answer)
+    run = AlsRun(train, control, centring)
+    run.settled = answer
+    run.shrinkage.strength = control.checkpoint.notes.get("strength", 1.0)
+    run.start_from(None)
+    run.fill(answer.low_rank.rank)
+    return Residuals(train, run.estimate()).with_error_bars()
 
 
 def _by_second_order(data: AnyProblem, rank: int | None, control: Control) -> Estimate | None:

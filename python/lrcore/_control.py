@@ -11,7 +11,8 @@ import numpy as np
 from . import _checks, _core
 from ._checkpoint import Checkpoint
 from ._fit import Fit, Offsets, leading, signed_svd
-from ._types import MatrixLike
+from ._spread import Spread
+from ._types import Array, MatrixLike
 from ._warnings import ConvergenceWarning, warn
 
 MAX_ITER = 20_000  # For calls that run many starts or a long path; the others have 1000.
@@ -135,6 +136,8 @@ class Control:
         rank: int | None = None,
         offsets: Offsets = None,
         held_out_error: float | None = None,
+        noise: Array | None = None,
+        spread: Spread | None = None,
     ) -> Fit:
         """Make the Fit, and warn if the iterations ran out.
 
@@ -142,16 +145,25 @@ class Control:
         """
         if rank is not None and factors.rank < rank:
             factors = _core.padded(factors, rank, 0)
+        self.warn_if_out_of_iterations(method)
+        fit = self._fit(method, self.stop_reason or "converged", factors, offsets)
+        fit = replace(
+            fit,
+            held_out_error=held_out_error,
+            _outliers=outliers,
+            noise=None if noise is None else noise.astype(self._dtype),
+            _spread=spread and tuple(spread),
+        )
+        self.checkpoint.write(fit)
+        return fit
+
+    def warn_if_out_of_iterations(self, method: str) -> None:
         if self.stop_reason == "max_iter":
             warn(
                 f"{method} did not converge in max_iter={self.max_iter} iterations: its residual "
                 f"is {self.history[-1]['residual']:.1e}, and tol is {self.tol:.1e}",
                 ConvergenceWarning,
             )
-        fit = self._fit(method, self.stop_reason or "converged", factors, offsets)
-        fit = replace(fit, held_out_error=held_out_error, _outliers=outliers)
-        self.checkpoint.write(fit)
-        return fit
 
     def _fit(self, method: str, stop_reason: str, factors: _core.Factors, offsets: Offsets) -> Fit:
         u, s, vt = signed_svd(factors, self._dtype)

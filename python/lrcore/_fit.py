@@ -6,13 +6,15 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
+from typing import Literal, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from . import _core, _saved
+from . import _checks, _core, _saved
 from ._atomic import replacing
 from ._memory import require_memory
+from ._spread import Spread
 from ._types import Array, MatrixLike
 
 _PREDICT_CHUNK = 1 << 14
@@ -36,7 +38,10 @@ class Fit:
     offsets : pair of ndarray of shapes (m,) and (n,), or None
         With ``center=True``, what is added to each row and to each column.
     held_out_error : float or None
-        Where held-out observations chose the rank or penalty: their root mean square error.
+        Where observations were held out: the root mean square error to expect in the gaps.
+    noise : ndarray of shape (n,), or None
+        Each column's standard deviation about the low-rank part, at weight one. None where the
+        solver has no model of the noise.
     """
 
     U: Array
@@ -47,6 +52,8 @@ class Fit:
     history: list[dict[str, float]]
     offsets: Offsets = None
     held_out_error: float | None = None
+    noise: Array | None = None
+    _spread: tuple[Array, ...] | None = None  # A Spread, which is pickled as a plain tuple.
     _outliers: MatrixLike | Callable[[], MatrixLike] = field(default=None)
     _product: Callable[[Array, Array], MatrixLike] | None = None
 
@@ -85,8 +92,26 @@ class Fit:
         """The (m, n) gross errors, sparse for sparse data; None if the model has none."""
         return self._outliers() if callable(self._outliers) else self._outliers
 
-    def predict(self, rows: ArrayLike, cols: ArrayLike) -> Array:
-        """Return ``low_rank[rows, cols]`` for integer indices that broadcast, from the factors."""
+    @overload
+    def predict(
+        self, rows: ArrayLike, cols: ArrayLike, return_std: Literal[False] = False
+    ) -> Array: ...
+    @overload
+    def predict(
+        self, rows: ArrayLike, cols: ArrayLike, return_std: Literal[True]
+    ) -> tuple[Array, Array]: ...
+    def predict(
+        self, rows: ArrayLike, cols: ArrayLike, return_std: bool = False
+    ) -> Array | tuple[Array, Array]:
+        """Return ``low_rank[rows, cols]`` for integer indices that broadcast, from the factors.
+
+        With `return_std`, also the standard deviation of a new observation there, noise included.
+        """
+        if _checks.flag("return_std", return_std) and self._spread is None:
+            raise ValueError(
+                f"this fit, by {self.method}, has no error bars; those of lrcore.complete and "
+                "lrcore.solvers.factor do, unless they were saved in format version 1"
+            )
         indices = [
             _indices(name, given, size)
             for name, given, size in zip(("rows", "cols"), (rows, cols), self._shape, strict=True)
@@ -99,7 +124,13 @@ class Fit:
             result[part] = np.einsum("ik,ik->i", left, right)
         if self.offsets is not None:
             result += (self.offsets[0][i] + self.offsets[1][j]).reshape(-1)
-        return result.reshape(i.shape)[()]
+        if not (return_std and self._spread):
+            return result.reshape(i.shape)[()]
+        spread, deviations = Spread(*self._spread), np.empty_like(result)
+        for start in range(0, i.size, _PREDICT_CHUNK):
+            part = slice(start, start + _PREDICT_CHUNK)
+            deviations[part] = spread.at(i.flat[part], j.flat[part])
+        return result.reshape(i.shape)[()], deviations.reshape(i.shape)[()]
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit to one ``.npz`` file, at exactly this path, for `lrcore.load`."""

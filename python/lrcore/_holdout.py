@@ -3,16 +3,27 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from . import _core
 from ._fit import Offsets
-from ._observed import Observed
+from ._observed import MOSTLY_EMPTY, Observed
 from ._operators import AnyProblem
 from ._types import Array
 
 _SHARE, _MOST, _FEWEST = 0.1, 20_000, 5
+# The errors within one gap go together, so gaps of a shape need more cells to judge them by.
+_SHAPED_SHARE = 0.2
+# They are copied in this many stretches of lines, so that blocks and clouds keep their shape.
+_STRETCHES, _MOST_TRIES = 8, 64
+# Fewer columns than this each have a character of their own, and cannot stand for one another.
+_MANY_COLUMNS = 64
+_ENOUGH_CELLS = 1000  # These tell an error to within a few percent.
+_MOST_CELLS_READ = 1 << 17  # For each stretch.
+# A pattern is not scattered if a statistic is this many standard errors from what chance gives.
+_SIGNIFICANT = 5.0
 
 
 @dataclass(frozen=True)
@@ -45,10 +56,9 @@ class Holdout:
 
 def hold_out(data: AnyProblem, rng: np.random.Generator) -> Holdout | None:
     """Set a random tenth aside, up to 20000; None if that would be fewer than five."""
-    size = min(int(_SHARE * data.count), _MOST)
-    if size < _FEWEST or min(data.shape) == 1:
+    if (numbers := _scattered(data, rng)) is None:
         return None
-    numbers = np.sort(rng.choice(data.count, size, replace=False))
+    size = len(numbers)
     if isinstance(data, Observed):
         rows, cols, values, weights = data.entries(numbers)
 
@@ -56,7 +66,7 @@ def hold_out(data: AnyProblem, rng: np.random.Generator) -> Holdout | None:
             base = offsets[0][rows] + offsets[1][cols] if offsets else np.zeros(size)
             return np.column_stack([base, low_rank.U[rows] * low_rank.s * low_rank.V[cols]])
 
-        return Holdout(data.without(numbers), values, weights, entries)
+        return Holdout(data.without_cells(rows, cols), values, weights, entries)
 
     hidden, weights = np.flatnonzero(data.weights)[numbers], data.weights.copy()
     weights[hidden] = 0
@@ -69,3 +79,133 @@ def hold_out(data: AnyProblem, rng: np.random.Generator) -> Holdout | None:
     return Holdout(
         replace(data, weights=weights), data.values[hidden], data.weights[hidden], measured
     )
+
+
+def _wanted(data: AnyProblem) -> int:
+    size = min(int(_SHARE * data.count), _MOST)
+    return size if size >= _FEWEST and min(data.shape) > 1 else 0
+
+
+def _scattered(data: AnyProblem, rng: np.random.Generator) -> Array | None:
+    size = _wanted(data)
+    return np.sort(rng.choice(data.count, size, replace=False)) if size else None
+
+
+class Cells(NamedTuple):
+    """Observations to hide."""
+
+    rows: Array
+    cols: Array
+    values: Array
+    weights: Array
+    are_like_gaps: bool = True
+
+
+def hold_out_like_gaps(data: Observed, rng: np.random.Generator) -> Cells | None:
+    """Some of the observations, in the shape of the gaps; None if they would be too few.
+
+    Gaps are copied between rows, or between columns if those are many and gaps run along them.
+    """
+    if is_shaped := bool(_wanted(data)) and has_shaped_gaps(data):
+        along_rows, along_columns = _adjacency(data)
+        by_columns = data.shape[1] >= _MANY_COLUMNS and along_columns > max(
+            along_rows, _SIGNIFICANT
+        )
+        cells = _under_others_gaps(data, int(by_columns), rng)
+        if len(cells.rows) >= _FEWEST:
+            return cells
+    numbers = _scattered(data, rng)
+    return None if numbers is None else Cells(*data.entries(numbers), not is_shaped)
+
+
+def hold_out_runs(table: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+    """For rows in order of time: the cells under some of each column's runs of gaps, moved in time.
+
+    Scattered cells make up the number, so that a table with few gaps is judged too.
+    """
+    gaps = np.isnan(table)
+    starts = gaps & ~np.roll(gaps, 1, axis=0)
+    runs = np.cumsum(starts.T).reshape(starts.T.shape).T
+    is_copied = rng.random(runs.max() + 1) * gaps.mean() < _SHAPED_SHARE
+    # Gaps often begin at one time of day, say. The shift that best matches their starts keeps that.
+    matches = np.fft.irfft(abs(np.fft.rfft(starts.sum(axis=1))) ** 2, len(table))
+    least = len(table) // 8 + 1
+    hidden = np.roll(gaps & is_copied[runs], least + matches[least:-least].argmax(), axis=0) & ~gaps
+    hidden |= rng.random(table.shape) < min(_SHARE, _ENOUGH_CELLS / table.size) - hidden.mean()
+    rows, cols = np.nonzero(hidden & ~gaps)
+    return rows, cols
+
+
+def has_shaped_gaps(data: Observed) -> bool:
+    """Whether gaps gather in some rows or columns, or beside one another, more than by chance.
+
+    In a mostly empty matrix, the cells of interest are like the observed ones, and not the gaps.
+    """
+    share = data.density
+    if share == 1 or data.occupancy() < MOSTLY_EMPTY:
+        return False
+    for axis in (0, 1):
+        counts, length = data.counts(axis), data.shape[1 - axis]
+        dispersion = counts.var() / (length * share * (1 - share))
+        if dispersion > 1 + _SIGNIFICANT * math.sqrt(2 / len(counts)):
+            return True
+    return max(_adjacency(data)) > _SIGNIFICANT
+
+
+def _adjacency(data: Observed) -> tuple[float, float]:
+    """How often gaps adjoin along the rows, and along the columns, in standard errors of chance."""
+    found = []
+    for axis in (0, 1):
+        size, length = data.shape[axis], data.shape[1 - axis]
+        lines = np.unique(np.linspace(0, size - 1, max(_MOST_CELLS_READ // length, 1)).astype(int))
+        gaps = _gaps_in(data, axis, lines)
+        centred = gaps - gaps.mean()
+        products = centred[:, 1:] * centred[:, :-1]
+        found.append(products.sum() / (math.sqrt(products.size) * centred.var() or 1))
+    return found[0], found[1]
+
+
+def sample_of_gaps(data: Observed, rng: np.random.Generator) -> tuple[Array, Array]:
+    """The rows and columns of gaps, each as likely as any other."""
+    (m, n), missing = data.shape, data.shape[1] - data.counts(0)
+    size = max(min(_STRETCHES * _MOST_CELLS_READ // n, _MOST // _STRETCHES), 1)
+    rows, picks = np.unique(rng.choice(m, size, p=missing / missing.sum()), return_inverse=True)
+    starts = np.cumsum(missing[rows]) - missing[rows]
+    cols = np.nonzero(_gaps_in(data, 0, rows))[1]
+    return rows[picks], cols[starts[picks] + rng.integers(missing[rows][picks])]
+
+
+def _gaps_in(data: Observed, axis: int, lines: Array) -> Array:
+    found = data.lines(axis, lines)
+    gaps = np.ones(found.shape, bool)
+    gaps[found.entries(np.arange(found.count))[:2]] = False
+    return gaps
+
+
+def _under_others_gaps(data: Observed, axis: int, rng: np.random.Generator) -> Cells:
+    """Lay the gaps of one stretch of rows (or columns) over another, until enough is hidden."""
+    size, length, counts = data.shape[axis], data.shape[1 - axis], data.counts(axis)
+    missing = length - counts
+    # A stretch hides the gaps' share of its values. At least half of the lines stay as they are.
+    stretch = int(size * min(_SHAPED_SHARE / (1 - data.density), 0.5) / _STRETCHES)
+    steps = np.arange(max(min(stretch, _MOST_CELLS_READ // length), 1))
+    donors, hidden = np.full(size, -1), 0.0
+    for tries, middle in enumerate(rng.choice(size, _MOST_TRIES, p=missing / missing.sum()), 1):
+        given, own = (
+            (first + steps) % size for first in (middle - len(steps) // 2, rng.integers(size))
+        )
+        donors[own] = np.where(given == own, -1, given)
+        hidden += counts[own] @ missing[given] / length
+        if (hidden >= min(_SHAPED_SHARE * data.count, _MOST) and tries >= _STRETCHES) or np.mean(
+            donors < 0
+        ) < 0.5:
+            break
+    own = np.flatnonzero(donors >= 0)
+    if not own.size:
+        return Cells(own, own, np.empty(0), np.empty(0))
+    given, which = np.unique(donors[own], return_inverse=True)
+    found = data.lines(axis, own)
+    lines, places, values, weights = found.entries(np.arange(found.count))
+    is_under = _gaps_in(data, axis, given)[which[lines], places]
+    cells = (own[lines[is_under]], places[is_under])[:: -1 if axis else 1]
+    return Cells(cells[0], cells[1], values[is_under], weights[is_under])

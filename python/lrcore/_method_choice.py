@@ -5,9 +5,11 @@ import math
 import numpy as np
 
 from . import _core
+from ._estimate import Estimate
 from ._fit import no_factors
 from ._observed import Observed
 from ._operators import AnyProblem
+from ._residuals import Residuals
 from ._warnings import ConvergenceWarning, warn
 from .solvers._second_order import MOST_FACTORED
 
@@ -16,6 +18,29 @@ _MOST_IF_SCARCE = 1000
 _WEAK_LINK, _BAND = 0.4, 0.8
 _MOSTLY_GAPS = 0.35
 SCARCE_LIMIT = 0.01
+# An exact fit counts only with this many observations for each unknown. Any data has one with one.
+_BEYOND_THE_UNKNOWNS = 1.2
+# Noise levels that differ by less than this share cost least squares under 2% of its accuracy.
+_EVEN = 0.1
+# A rough fit leaves some of the signal, which is uneven. Past this, refining it is not worth while.
+_NEARLY_EVEN = 0.2
+# Beyond this share of the shorter side, components can hide the columns' own noise.
+_LOW_RANK = 1 / 4
+
+
+def stands(data: AnyProblem, estimate: Estimate, limit: float = _EVEN) -> bool:
+    """Whether the residuals bear out least squares: they are nil, or of one level throughout."""
+    if not isinstance(data, Observed) or min(data.shape) == 1:
+        return True
+    residuals, rank = Residuals(data, estimate), estimate.low_rank.rank
+    if residuals.is_exact:
+        return data.count >= _BEYOND_THE_UNKNOWNS * data.unknowns(rank)
+    return rank <= _LOW_RANK * min(data.shape) and residuals.unevenness <= limit
+
+
+def may_come_to_stand(data: AnyProblem, rough: Estimate) -> bool:
+    """Whether a rough answer is worth refining."""
+    return stands(data, rough, _NEARLY_EVEN)
 
 
 def check_block_method(data: AnyProblem, method: str, allowed: tuple[str, ...]) -> None:

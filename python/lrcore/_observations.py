@@ -1,6 +1,6 @@
 """Checked data in memory."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from . import _core
-from ._observed import Observed
+from ._observed import Labels, Observed, T
 from ._sparse import Pattern
 from ._types import Array, MatrixLike
 
@@ -20,6 +20,7 @@ class Observations(Observed):
     values: Array
     weights: Array | None = None
     pattern: Pattern | None = None
+    labels: Labels = None
 
     @cached_property
     def kernel(self) -> _core.Observations:
@@ -74,11 +75,22 @@ class Observations(Observed):
     def entries(self, numbers: Array) -> tuple[Array, Array, Array, Array]:
         return self.kernel.entries(numbers)
 
-    def without(self, numbers: Array) -> Self:
-        return self.without_cells(*self.entries(numbers)[:2])
+    def map_rows(self, question: Callable[["Observations"], T]) -> list[T]:
+        return [question(self)]
+
+    def batches(self, size: int) -> Iterator["Observations"]:
+        """So many rows at a time."""
+        if size >= self.shape[0]:
+            yield self
+            return
+        for first in range(0, self.shape[0], size):
+            pattern, part = self.pattern, slice(first, first + size)
+            if pattern is not None:
+                pattern, part = pattern.row_range(part)
+            weights = None if self.weights is None else np.ascontiguousarray(self.weights[part])
+            yield Observations(np.ascontiguousarray(self.values[part]), weights, pattern)
 
     def without_cells(self, rows: Array, cols: Array) -> Self:
-        """All but the observations in these cells."""
         if self.pattern is None:
             values = self.values.copy(order="K")
             values[rows, cols] = np.nan
@@ -106,7 +118,6 @@ class Observations(Observed):
         return self
 
     def lines(self, axis: int, indices: Array) -> "Observations":
-        """Some rows (axis 0) or columns (axis 1), as the contiguous rows of a new matrix."""
         pattern, take = self.pattern, indices
         if pattern is not None:
             pattern, take = pattern.lines(axis, indices)

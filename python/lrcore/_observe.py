@@ -1,10 +1,13 @@
 """The one place where a matrix, its mask and its weights are checked and joined."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ._arrays import as_array, as_matrix, is_sparse
 from ._memory import require_memory
 from ._observations import Observations
+from ._observed import Labels
 from ._sparse import Pattern, compress
 from ._types import Array, MatrixLike
 
@@ -16,6 +19,7 @@ def observe(
     *,
     name: str = "X",
     may_be_empty: bool = False,
+    labels: Labels = None,
 ) -> Observations:
     """Check the data. NaN, a False mask, a zero weight and an absent entry all mean a gap."""
     if is_sparse(data):
@@ -23,6 +27,9 @@ def observe(
         observed = _join_sparse(pattern, values, mask, weights)
     else:
         observed = _join_dense(as_matrix(name, data), mask, weights)
+    if hasattr(data, "iloc") and hasattr(data, "columns"):
+        labels = data.index, data.columns
+    observed = replace(observed, labels=labels)
     if observed.checked(name).count == 0 and not may_be_empty:
         raise ValueError(f"{name} has no observed entry: all are NaN, masked or of weight zero")
     return observed

@@ -3,7 +3,8 @@
 import math
 import zlib
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, Self
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Self, TypeVar
 
 import numpy as np
 
@@ -17,9 +18,16 @@ from ._warnings import warn
 if TYPE_CHECKING:
     from ._observations import Observations
 
+T = TypeVar("T")
+Labels = tuple[Sequence[object], Sequence[object]] | None
+# Below this share of its cells, a matrix is a list of observations more than a table with gaps.
+MOSTLY_EMPTY = 0.1
+
 
 class Observed(ABC):
-    """A matrix with gaps and weights."""
+    """A matrix with gaps and weights. `labels` are what messages call its rows and columns."""
+
+    labels: Labels = None
 
     @property
     @abstractmethod
@@ -64,8 +72,16 @@ class Observed(ABC):
         """The rows, columns, values and weights of some observations, numbered row by row."""
 
     @abstractmethod
-    def without(self, numbers: Array) -> Self:
-        """All but some observations, numbered row by row."""
+    def without_cells(self, rows: Array, cols: Array) -> Self:
+        """All but the observations in these cells."""
+
+    @abstractmethod
+    def lines(self, axis: int, indices: Array) -> "Observations":
+        """Some rows (axis 0) or columns (axis 1), in order, as the rows of a new matrix."""
+
+    @abstractmethod
+    def map_rows(self, question: Callable[["Observations"], T]) -> list[T]:
+        """What a function gives for each block of rows, in order."""
 
     @abstractmethod
     def scaled(self, rows: Array, cols: Array) -> Self:
@@ -103,6 +119,13 @@ class Observed(ABC):
     def sample(self, count: int) -> tuple[Array, Array, Array, Array]:
         """As `entries`, for at most about this many that are spread evenly."""
         return self.entries(np.arange(0, self.count, self.count // count + 1))
+
+    def sample_in_runs(self, runs: int, length: int) -> tuple[Array, Array, Array, Array]:
+        """As `entries`, for runs of neighbours at random places; or all, if that is no more."""
+        if self.count <= runs * length:
+            return self.entries(np.arange(self.count))
+        starts = np.sort(np.random.default_rng(0).choice(self.count // length, runs, replace=False))
+        return self.entries((length * starts[:, None] + np.arange(length)).ravel())
 
     def checkpoint(self, path: PathLike, rank: int | None, **call: float) -> Checkpoint:
         """A checkpoint that only the same call on the same data resumes from."""
@@ -151,17 +174,48 @@ class Observed(ABC):
             "lower the rank, pass float32 or a sparse matrix, or fit a part of the data",
         )
 
-    def warn_if_undetermined(self, rank: int) -> None:
-        """Name the rows and columns that the observations cannot fix at this rank."""
+    def listed(self, axis: int, indices: Array) -> str:
+        """The start of a sentence, such as "rows 1, 4 have"."""
+        names = [str(self.labels[axis][i] if self.labels else i) for i in indices[:5].tolist()]
+        kind = ("row", "column")[axis]
+        if indices.size == 1:
+            return f"{kind} {names[0]} has"
+        more = f" and {indices.size - 5} more" if indices.size > 5 else ""
+        return f"{kind}s {', '.join(names)}{more} have"
+
+    def warn_if_all_equal(self) -> None:
+        """Such as a list of purchases, whose absent entries mean something."""
+        if np.ptp(self.entries(np.arange(min(self.count, 100)))[2]) == 0 < self.count - 1:
+            centres, scales, _ = _core.standard_units(self.kernel)
+            if not scales.any() and np.ptp(values := centres[self.counts(1) > 0]) == 0:
+                warn(
+                    f"every observed value is {values[0]:g}, so every gap gets that value; if an "
+                    "absent entry means zero, as for clicks or purchases, use lrcore.svd"
+                )
+
+    def warn_if_undetermined(
+        self, rank: int, means: tuple[bool, bool] = (False, False), has_prior: bool = False
+    ) -> None:
+        """Name the rows and columns that the observations cannot fix at this rank.
+
+        `means` says whether an empty row, and an empty column, gets the others' means. Under a
+        prior any number of observations will do, so only far fewer than usual are remarked on.
+        """
         if self.density == 1:
             return
-        for axis, counts in (("row", self.counts(0)), ("column", self.counts(1))):
+        for axis, other in ((0, "columns'"), (1, "rows'")):
+            counts = self.counts(axis)
             if (empty := np.flatnonzero(counts == 0)).size:
-                warn(f"{listed(axis, empty)} no observation; the low-rank part is zero there")
-            if (few := np.flatnonzero((counts > 0) & (counts < rank))).size:
+                fallback = (
+                    f"the {other} means stand in" if means[axis] else "the low-rank part is zero"
+                )
+                warn(f"{self.listed(axis, empty)} no observation; {fallback} there")
+            least = min(rank, float(np.median(counts)) / 2) if has_prior else rank
+            if (few := np.flatnonzero((counts > 0) & (counts < least))).size:
+                held = "lean towards the means" if has_prior else "hold one of many possible fits"
                 warn(
-                    f"{listed(axis, few)} fewer observations than the rank, {rank}; "
-                    "the gaps there are not determined, and hold one of many possible fits"
+                    f"{self.listed(axis, few)} fewer observations than the rank, {rank}; "
+                    f"the gaps there are not determined, and {held}"
                 )
         if (groups := self.linked_groups()) > 1:
             warn(
@@ -178,11 +232,3 @@ def check_magnitude(name: str, size: float, dtype: np.dtype[np.floating]) -> Non
             f"{name} has values of size {size:.1e}; in {dtype} they must be between "
             f"{1 / limit:.0e} and {limit:.0e}, so rescale it"
         )
-
-
-def listed(axis: str, indices: Array) -> str:
-    """The start of a sentence, such as "rows 1, 4 have"."""
-    if indices.size == 1:
-        return f"{axis} {indices[0]} has"
-    more = f" and {indices.size - 5} more" if indices.size > 5 else ""
-    return f"{axis}s {', '.join(map(str, indices[:5]))}{more} have"

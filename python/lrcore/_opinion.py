@@ -8,7 +8,7 @@ import numpy as np
 
 from . import _core
 from ._fit import entry_size, values_at
-from ._observed import Observed, listed
+from ._observed import Observed
 from ._types import Array
 from ._warnings import ConvergenceWarning, warn
 from .solvers._noise import fitted_share, inlier_noise
@@ -142,10 +142,11 @@ class Opinion:
         found = self.split.low_rank.rank
         if self.rank == min(self.observed.shape):
             return  # Anything can be fitted, as the caller knows.
-        for axis, lines in zip(("row", "column"), self.suspects, strict=True):
+        for axis, lines in enumerate(self.suspects):
             if lines.size:
                 warn(
-                    f"{listed(axis, lines)} mostly gross errors; the low-rank part there is a guess"
+                    f"{self.observed.listed(axis, lines)} mostly gross errors; "
+                    "the low-rank part there is a guess"
                 )
         unchecked = sum(int(np.sum(self.observed.counts(axis) == found)) for axis in (0, 1)) * found
         if unchecked * self.flagged > 0.3 * self.observed.count:

@@ -14,9 +14,10 @@ from ._memory import require_memory
 from ._npz import read_npz
 from ._types import Array, MatrixLike
 
-FORMAT, VERSION = "lrcore.Fit", 1
+FORMAT, VERSION = "lrcore.Fit", 2
 _NOTES = ("method", "stop_reason", "history", "held_out_error")
-FIELDS = ("U", "s", "Vt", "offsets", "outliers", *_NOTES)
+FIELDS = ("U", "s", "Vt", "offsets", "outliers", "noise", "_spread", *_NOTES)
+_SPREAD = ("spread_rows", "spread_cols", "spread_scales")
 
 
 def write(path: Path, fields: dict[str, Any]) -> None:
@@ -24,6 +25,10 @@ def write(path: Path, fields: dict[str, Any]) -> None:
     arrays = {name: fields[name] for name in ("U", "s", "Vt")}
     if fields["offsets"] is not None:
         arrays["row_offsets"], arrays["col_offsets"] = fields["offsets"]
+    if fields["noise"] is not None:
+        arrays["noise"] = fields["noise"]
+    if fields["_spread"] is not None:
+        arrays |= dict(zip(_SPREAD, fields["_spread"], strict=True))
     kind = None
     if (outliers := fields["outliers"]) is not None:
         kind = "sparse" if is_sparse(outliers) else "dense"
@@ -98,6 +103,14 @@ def _fields(arrays: dict[str, Array], notes: dict[str, Any]) -> dict[str, Any]:
     fields |= {"U": floats("U", m, rank), "s": floats("s", rank), "Vt": floats("Vt", rank, n)}
     centred = "row_offsets" in arrays or "col_offsets" in arrays
     fields["offsets"] = (floats("row_offsets", m), floats("col_offsets", n)) if centred else None
+    # Version 1 has neither of these.
+    fields["noise"] = floats("noise", n) if "noise" in arrays else None
+    if any(name in arrays for name in _SPREAD):
+        terms = arrays["spread_cols"].shape[-1]
+        shapes = (m, terms or n), (n, terms), (n,)
+        fields["_spread"] = tuple(
+            floats(name, *shape) for name, shape in zip(_SPREAD, shapes, strict=True)
+        )
     fields["outliers"] = None
     if notes["outliers"] is not None:
         values = floats("outlier_values", len(arrays["outlier_values"]))

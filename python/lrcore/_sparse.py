@@ -46,6 +46,14 @@ class Pattern:
             offsets = self.offsets - np.searchsorted(np.flatnonzero(~keep), self.offsets)
         return Pattern(self.shape, self.columns[keep], offsets.astype(np.int64))
 
+    def row_range(self, rows: slice) -> tuple["Pattern", slice]:
+        """Some consecutive rows, and which entries they take."""
+        offsets = self.offsets[rows.start : rows.stop + 1]
+        taken = slice(offsets[0], offsets[-1])
+        return Pattern(
+            (len(offsets) - 1, self.shape[1]), self.columns[taken], offsets - offsets[0]
+        ), taken
+
     def lines(self, axis: int, indices: Array) -> tuple["Pattern", Array]:
         """Some rows or columns as the rows of a new pattern, and which entries it takes."""
         numbered = self.matrix(np.arange(len(self.columns)))

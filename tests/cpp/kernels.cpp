@@ -51,6 +51,30 @@ void completion() {
   }
 }
 
+void factor() {
+  const Factors truth = planted(3);
+  in_each_form(truth, 0.15, 0, [&](const Observations& data) {
+    FactorAnalysis analysis(data);
+    analysis.start(10);
+    for (int step = 0; step < 30; ++step) analysis.sweep();
+    const FactorModel model = analysis.model();
+    check(model.rank() == 3, "the surplus components die");
+    const FactorRows rows = infer_rows(data, model, true);
+    for (Index i = 0; i < data.rows(); ++i) {
+      for (Index j = 0; j < data.cols(); ++j) {
+        double found = model.loadings(j, 3);
+        double wanted = 0;
+        for (Index k = 0; k < 3; ++k) {
+          found += rows.scores(i, k) * model.loadings(j, k);
+          wanted += truth.U(i, k) * truth.s[k] * truth.V(j, k);
+        }
+        found = model.units.centres[j] + model.units.scales[j] * found;
+        check(std::abs(found - wanted) < 1e-3, "the gaps are filled");
+      }
+    }
+  });
+}
+
 void programme() {
   const Factors truth = planted(3);
   Factors shrunk = truth;
@@ -145,15 +169,12 @@ void refusals() {
 }  // namespace
 
 int main(int count, char** arguments) try {
-  const std::map<std::string, void (*)()> tests{{"spectral", spectral},
-                                                {"sweep", sweep},
-                                                {"completion", completion},
-                                                {"programme", programme},
-                                                {"varpro", varpro},
-                                                {"regression", regression},
-                                                {"representation", representation},
-                                                {"blocks", blocks},
-                                                {"refusals", refusals}};
+  const std::map<std::string, void (*)()> tests{
+      {"spectral", spectral},     {"sweep", sweep},
+      {"completion", completion}, {"factor", factor},
+      {"programme", programme},   {"varpro", varpro},
+      {"regression", regression}, {"representation", representation},
+      {"blocks", blocks},         {"refusals", refusals}};
   tests.at(count == 2 ? arguments[1] : "")();
   return 0;
 } catch (const std::exception& error) {

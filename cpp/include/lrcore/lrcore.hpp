@@ -7,6 +7,7 @@
 #include "lrcore/build_info.hpp"
 #include "lrcore/compress.hpp"
 #include "lrcore/decompositions.hpp"
+#include "lrcore/factor.hpp"
 #include "lrcore/fixed_rank.hpp"
 #include "lrcore/frsvt.hpp"
 #include "lrcore/lanczos.hpp"

@@ -12,7 +12,7 @@ from .. import _core
 from .._fit import Fit
 from .._memory import memory_limit, require_memory
 from .._observations import Observations, stacked
-from .._observed import Observed
+from .._observed import Observed, T
 from .._types import Array, MatrixLike
 from . import _block
 from ._passes import Passes
@@ -106,7 +106,7 @@ class BlockData(Observed):
         count = min(math.ceil(_SIZE_SAMPLE / self.occupancy()), len(own))
         wanted = np.empty(count, int)
         wanted[_scattered(count, count)] = _scattered(len(own), count)
-        sample = self._lines(np.sort(wanted)).lines(0, wanted.argsort().argsort())
+        sample = self.lines(self._axis, np.sort(wanted)).lines(0, wanted.argsort().argsort())
         return self._ordered(own, sample.typical_sizes()[1])
 
     def linear_map(self) -> _core.LinearMap:
@@ -126,8 +126,17 @@ class BlockData(Observed):
         numbers = np.arange(0, self.count, self.count // count + 1)
         return _entries(self._main, self._axis, self._counts[self._axis], numbers)
 
-    def without(self, numbers: Array) -> Self:
-        cells = self.entries(numbers)[:2]
+    def lines(self, axis: int, indices: Array) -> Observations:
+        shelf = self._shelf(axis)
+        own = {i: (0, rows) for i, rows in located(indices, shelf.edges).items()}
+        return stacked(shelf.run(_block.asked, Observations.lines, own).pieces)
+
+    def map_rows(self, question: Callable[[Observations], T]) -> list[T]:
+        rows = self._shelf(0)
+        return rows.run(_block.asked, question, rows.each(())).pieces
+
+    def without_cells(self, rows: Array, cols: Array) -> Self:
+        cells = rows, cols
 
         def own(shelf: Shelf, axis: int) -> tuple[None, dict[int, Any]]:
             order = np.lexsort((cells[1 - axis], cells[axis]))
@@ -148,7 +157,7 @@ class BlockData(Observed):
     def in_memory(self) -> Observations:
         size = self.count if self._source.is_sparse else math.prod(self.shape)
         require_memory(40 * size, "a second-order fit", 'use method="als"')
-        whole = self._lines(np.arange(self.shape[self._axis]))
+        whole = self.lines(self._axis, np.arange(self.shape[self._axis]))
         weights = whole.weights if self.is_weighted else None
         if self._axis == 0:
             return Observations(whole.values, weights, whole.pattern)
@@ -198,10 +207,6 @@ class BlockData(Observed):
 
     def _ask(self, question: Callable[..., Any], *arguments: object) -> list[Any]:
         return self._main.run(_block.asked, question, self._main.each(arguments)).pieces
-
-    def _lines(self, indices: Array) -> Observations:
-        own = {i: (0, rows) for i, rows in located(indices, self._main.edges).items()}
-        return stacked(self._main.run(_block.asked, Observations.lines, own).pieces)
 
     def _edited(
         self, edit: _block.Edit, arguments: Callable[[Shelf, int], tuple[Any, dict[int, Any]]]

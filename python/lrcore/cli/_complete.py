@@ -1,30 +1,95 @@
 """Fill the gaps of a table, of triplets or of an array."""
 
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
+from functools import reduce
+from pathlib import Path
 
-from .._column_units import ColumnUnits
+import numpy as np
+
+from .. import _core
+from .._column_limits import ColumnLimits
 from .._complete import fit_problem
+from .._control import MAX_ITER, Control
+from .._fit import Fit
+from .._observations import Observations
+from .._observed import Observed
+from .._types import Array
 from .._warnings import warn
-from ._matrix_job import add_arguments, job
+from ..io._sources import check_output
+from ..solvers._bayes import ordered_model
+from . import _matrix_job
+from ._matrix_job import Job, Predictor, job
 
-__all__ = ["add_arguments", "run"]
+
+def add_arguments(parser: ArgumentParser) -> None:
+    _matrix_job.add_arguments(parser)
+    parser.add_argument(
+        "--uncertainty",
+        type=Path,
+        metavar="FILE",
+        help="also write the input with each fill's standard deviation, and 0 for each known value",
+    )
+    parser.add_argument("--round", action="store_true", help="keep whole-number columns whole")
 
 
 def run(arguments: Namespace) -> None:
-    with job(arguments) as work:
-        source = work.source
-        units = ColumnUnits.of(source.matrix, robust=False) if source.kind == "table" else None
-        data = work.observe(units.standardised(source.matrix) if units else source.matrix)
+    if arguments.uncertainty:
+        check_output(arguments.input, arguments.uncertainty)
+    with job(arguments, arguments.uncertainty) as work:
+        kind, data = work.source.kind, work.observe(work.source.matrix)
         if data.density == 1:
             warn("the input has no gaps; if a number or a word marks them, pass it with --missing")
-        centring = source.kind == "triplets", source.kind != "array"
         fit = fit_problem(
-            data, arguments.rank, centring, "auto", work.options, True, arguments.checkpoint
+            data,
+            arguments.rank,
+            (kind == "triplets", kind != "array"),
+            "factor" if kind == "table" else "auto",
+            work.options,
+            validate=True,
+            path=arguments.checkpoint,
+            error_units=_core.standard_units(data.kernel)[1] if kind == "table" else None,
         )
-        filled = work.write(units.restored(fit) if units else fit)
-        work.say(f"filled {filled} cells", filled=filled, expected_error=fit.held_out_error)
-        if fit.held_out_error is None:
+        work.describe(fit)
+        predict, deviations, error = _predictors(work, data, fit)
+        limits = reduce(ColumnLimits.joined, data.map_rows(_limits))
+        low, high = limits.bounds()
+
+        def fills(rows: Array, cols: Array) -> Array:
+            values = predict(rows, cols).clip(low[cols], high[cols])
+            return np.where(limits.is_whole[cols] & arguments.round, np.rint(values) + 0, values)
+
+        filled = work.write(fills)
+        if arguments.uncertainty:
+            work.write_deviations(arguments.uncertainty, deviations)
+        work.say(f"filled {filled} cells", filled=filled, expected_error=error)
+        if error is None:
             work.say("no values were held out, so there is no estimate of the error")
         else:
-            unit = " column standard deviations" if units else ""
-            work.say(f"expected error: {fit.held_out_error:.3g}{unit} (RMS on held-out values)")
+            unit = " column standard deviations" if kind == "table" else ""
+            work.say(f"expected error: {error:.3g}{unit} (RMS, judged on held-out values)")
+
+
+def _predictors(work: Job, data: Observed, fit: Fit) -> tuple[Predictor, Predictor, float | None]:
+    """The fills, their standard deviations and their expected error."""
+    table, series = work.source.matrix, None
+    if work.source.kind == "table" and data.density < 1:
+        with Control(work.options, data.shape, data.dtype, MAX_ITER) as control:
+            series = ordered_model(table, work.arguments.rank, control)
+    work.summary["ordered"] = series is not None
+    if series is None:
+        return fit.predict, lambda i, j: fit.predict(i, j, True)[1], fit.held_out_error
+    work.say("used the order of the rows, since held-out values show that it helps")
+    served, filled = series.serves(table), series.filled(table)
+    return (
+        lambda i, j: np.where(served[i, j], filled[i, j], fit.predict(i, j)),
+        lambda i, j: np.where(
+            served[i, j], series.deviations(table)[i, j], fit.predict(i, j, True)[1]
+        ),
+        series.error,
+    )
+
+
+def _limits(rows: Observations) -> ColumnLimits:
+    if rows.pattern is None:
+        return ColumnLimits.of(rows.values)
+    return ColumnLimits.of_entries(rows.values, rows.shape[1])

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .._arrays import is_dask
+from .._arrays import is_dask, is_sparse
 from .._atomic import replacing
 from .._blocks import in_blocks
 from .._blocks._storage import fits, release
@@ -26,6 +26,7 @@ from ._resources import add_resources, lazy_file, lazy_matrix, resources
 from ._shared import add_paths, add_rank, add_variable
 
 Flagged = Callable[[Array, Array, Array], None]  # Rows, columns and errors.
+Predictor = Callable[[Array, Array], Array]  # From rows and columns.
 
 
 def add_source_arguments(parser: ArgumentParser, output: str) -> None:
@@ -107,6 +108,9 @@ class Job:
                 if on_cluster
                 else None
             )
+            if data is not None:
+                data.labels = source.labels
+            data = data or observe(matrix, name="the input", labels=source.labels)
         data = data or observe(matrix, name="the input")
         (m, n), known = data.shape, data.count
         self.say(
@@ -121,19 +125,21 @@ class Job:
             self.say(f"carried through: {', '.join(source.carried)}")
         return data
 
-    def write(self, fit: Fit, on_flagged: Flagged | None = None) -> int:
-        """Write the output, and the model if it is wanted. Returns how many gaps were filled.
+    def write(
+        self, predict: Predictor, outliers: MatrixLike = None, on_flagged: Flagged | None = None
+    ) -> int:
+        """Write the output, with predict(rows, cols) in the gaps. Returns how many those were.
 
-        With `on_flagged`, the outliers are replaced too, and passed to it in batches.
+        The `outliers` are replaced too, and passed to `on_flagged` in batches.
         """
         path, source = self.files[self.arguments.output], self.source
         bounds = self.arguments.clip or (-np.inf, np.inf)
         filled = 0
 
-        def flagged(outliers: MatrixLike, top: int, left: int) -> tuple[Array, Array]:
+        def flagged(part: MatrixLike, top: int, left: int) -> tuple[Array, Array]:
             if on_flagged is None:
                 return np.empty(0, int), np.empty(0, int)
-            errors = outliers.compute() if is_dask(outliers) else outliers
+            errors = part.compute() if is_dask(part) else part
             rows, cols = errors.nonzero()
             if rows.size:
                 on_flagged(rows + top, cols + left, errors[rows, cols])
@@ -143,17 +149,39 @@ class Job:
             nonlocal filled
             wanted = np.isnan(block)
             filled += int(wanted.sum())
-            outliers = None if fit.outliers is None else fit.outliers[rows, cols]
-            wanted[flagged(outliers, rows.start, cols.start)] = True
-            np.copyto(block, np.clip(fit.U[rows] * fit.s @ fit.Vt[:, cols], *bounds), where=wanted)
-            release(fit.outliers)
+            part = None if outliers is None else outliers[rows, cols]
+            wanted[flagged(part, rows.start, cols.start)] = True
+            i, j = np.nonzero(wanted)
+            block[i, j] = np.clip(predict(i + rows.start, j + cols.start), *bounds)
+            release(outliers)
 
         if isinstance(source, MappedFile):
             source.rewrite(path, change)
         else:
             filled = self._gaps[0].size
-            rows, cols = map(np.append, self._gaps, flagged(fit.outliers, 0, 0))
-            source.write(path, rows, cols, np.clip(fit.predict(rows, cols), *bounds))
+            rows, cols = map(np.append, self._gaps, flagged(outliers, 0, 0))
+            source.write(path, rows, cols, np.clip(predict(rows, cols), *bounds))
+        return filled
+
+    def write_deviations(self, output: Path, deviations: Predictor) -> None:
+        """Write the input again, with deviations(rows, cols) in the gaps and zeros elsewhere."""
+        path, source = self.files[output], self.source
+
+        def change(rows: slice, cols: slice, block: Array) -> None:
+            i, j = np.nonzero(np.isnan(block))
+            block[...] = 0
+            block[i, j] = deviations(i + rows.start, j + cols.start)
+
+        if isinstance(source, MappedFile):
+            source.rewrite(path, change)
+            return
+        matrix = source.matrix
+        known = matrix.tocoo().coords if is_sparse(matrix) else np.nonzero(~np.isnan(matrix))
+        rows, cols = map(np.append, self._gaps, known)
+        source.write(path, rows, cols, np.append(deviations(*self._gaps), np.zeros(len(known[0]))))
+
+    def describe(self, fit: Fit) -> None:
+        """Add the fit to the summary, and save it if that is wanted."""
         if self.arguments.save_model:
             fit.save(self.files[self.arguments.save_model])
         state = "" if fit.converged else ", not converged"
@@ -163,7 +191,6 @@ class Job:
             method=fit.method,
             converged=fit.converged,
         )
-        return filled
 
 
 def _open(arguments: Namespace) -> Source | MappedFile:
@@ -180,7 +207,7 @@ def _open(arguments: Namespace) -> Source | MappedFile:
 
 
 @contextlib.contextmanager
-def job(arguments: Namespace, *more_outputs: Path) -> Iterator[Job]:
+def job(arguments: Namespace, *more_outputs: Path | None) -> Iterator[Job]:
     """Check the outputs, read the input, and print the summary once all is written."""
     if arguments.clip and not arguments.clip[0] <= arguments.clip[1]:
         raise ValueError(
@@ -188,13 +215,10 @@ def job(arguments: Namespace, *more_outputs: Path) -> Iterator[Job]:
         )
     check_output(arguments.input, arguments.output)
     outputs = [path for path in (arguments.output, *more_outputs, arguments.save_model) if path]
-    for flag, path in (
-        ("--save-model", arguments.save_model),
-        ("--checkpoint", arguments.checkpoint),
-    ):
-        named = [other.resolve() for other in (*outputs, arguments.checkpoint) if other]
-        if path and named.count(path.resolve()) > 1:
-            raise ValueError(f"{flag} {path} is also another output")
+    named = [path for path in (*outputs, arguments.checkpoint) if path]
+    for index, path in enumerate(named):
+        if path.resolve() in [other.resolve() for other in named[:index]]:
+            raise ValueError(f"{path} is also another output")
     with contextlib.ExitStack() as stack:
         files = {path: stack.enter_context(replacing(path, [arguments.input])) for path in outputs}
         stack.enter_context(resources(arguments))

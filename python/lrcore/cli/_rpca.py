@@ -40,7 +40,8 @@ def run(arguments: Namespace) -> None:
                 for row, col, *pair in zip(*columns, strict=True):
                     writer.writerow([*map(inert, source.label(row, col)), *map(as_text, pair)])
 
-            filled = work.write(fit, list_cells)
+            filled = work.write(fit.predict, fit.outliers, list_cells)
+        work.describe(fit)
         work.say(
             f"replaced {flagged} flagged cells and filled {filled}", flagged=flagged, filled=filled
         )

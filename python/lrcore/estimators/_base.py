@@ -100,12 +100,11 @@ class SubspaceModel(WithGaps):
     def _follow(self, rows: Array, weights: Array, half_life: float) -> None:
         raise NotImplementedError
 
-    def _keep(self, fit: Fit, weights: Array, relative: Array | None) -> None:
-        self.components_, self.n_components_, self.n_iter_ = fit.Vt, fit.rank, max(fit.n_iter, 1)
-        squares = np.mean(
-            np.square(fit.U, dtype=float) * (1 if relative is None else relative), axis=0
-        )
-        self._stream = Stream(fit.s * np.sqrt(squares), float(weights.sum()))
+    def _keep(self, components: Array, scores: Array, iterations: int, weights: Array) -> None:
+        """`scores` are the root mean squares along the components."""
+        self.components_, self.n_components_ = components, len(components)
+        self.n_iter_ = max(iterations, 1)
+        self._stream = Stream(scores, float(weights.sum()))
 
     def _rank(self, shape: tuple[int, int]) -> int | None:
         if self.n_components is None:

@@ -1,33 +1,47 @@
-"""Low-rank completion as an imputer."""
+"""Factor analysis as an imputer."""
 
-from dataclasses import replace
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_array, check_is_fitted
 
+from .. import _checks, _core
 from .._arrays import as_array
-from .._column_units import ColumnUnits
-from .._complete import fit_problem
+from .._column_limits import ColumnLimits
+from .._control import Control
+from .._fit import signed_svd
 from .._observe import observe
 from .._regression import robust_coefficients
 from .._sparse import with_nan
 from .._types import Array, MatrixLike
-from ._base import SubspaceModel, distinct_rows, projected_fit
+from .._warnings import warn
+from ..solvers._bayes import FactorModel, Series, Units, fitted_model, ordered_model, units_of
+from ._base import SubspaceModel, distinct_rows
+
+# A row this many times as far from the model as any that it was fitted to holds outliers.
+_WILD = 2.0
 
 
 class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, SubspaceModel):  # type: ignore[misc]
-    """Fills gaps from a low-rank model of the standardised columns. The output is dense.
+    """Fills gaps from the model of `lrcore.solvers.factor`. The output is dense.
+
+    Fills keep a column's sign, and stay in the range of a column of flags or of a few levels.
 
     Parameters
     ----------
     n_components : int, optional
-        Chosen on held-out values if not given.
+        Found if not given.
     min_value, max_value : float or array-like of shape (n_features,)
-        Bounds on what is filled in.
+        Further bounds on what is filled in.
+    ordered : bool, default False
+        Whether rows are consecutive in time, in `fit` and in `transform`. Their order is then used
+        as far as held-out values show that it helps.
+    sample_posterior : bool, default False
+        Whether each `transform` draws its fills afresh, for multiple imputation.
     half_life, tol, max_iter, random_state, warm_start
-        As for `RobustPCA`. A warm start keeps the last rank.
+        As for `RobustPCA`. A warm start keeps the last rank, or less.
 
     Attributes
     ----------
@@ -48,6 +62,8 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, SubspaceModel):  # 
         max_iter: int | None = None,
         random_state: int | np.random.RandomState | None = 0,
         warm_start: bool = False,
+        ordered: bool = False,
+        sample_posterior: bool = False,
     ) -> None:
         self.n_components = n_components
         self.min_value = min_value
@@ -57,56 +73,113 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, SubspaceModel):  # 
         self.max_iter = max_iter
         self.random_state = random_state
         self.warm_start = warm_start
+        self.ordered = ordered
+        self.sample_posterior = sample_posterior
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = {"ordered": False, "sample_posterior": False} | state
+        if "_ridge" in state:  # From when every row was fitted robustly, under this ridge.
+            ones = np.ones(len(state["mean_"]))
+            directions = state["components_"].T / np.sqrt(np.maximum(state.pop("_ridge"), 1e-30))
+            units = Units(state["mean_"], state["scale_"], ones)
+            state |= {
+                "_model": FactorModel.certain(units, np.column_stack([directions, 0 * ones]), ones),
+                "_farthest": -1.0,
+                "_series": None,
+                "_limits": (-np.inf * ones, np.inf * ones, ones < 0, ones),
+                "_rng": np.random.default_rng(0),
+            }
+        super().__setstate__(state)
+
+    def partial_fit(self, X: MatrixLike, y: None = None, sample_weight: MatrixLike = None) -> Self:
+        """Update the model with more rows, as `RobustPCA.partial_fit` does."""
+        if self.ordered:
+            raise ValueError("partial_fit cannot go with ordered=True; call fit on the recent rows")
+        return super().partial_fit(X, y, sample_weight)
 
     def _learn(self, X: MatrixLike, weights: Array, rank: int | None, warm: bool) -> None:
         self._bounds()
-        X, relative = distinct_rows(X, weights, rank or 1)
-        start = None
-        table = with_nan(X)
-        if warm:
-            units = ColumnUnits(self.mean_, self.scale_)
-            rank = rank or min(self.n_components_, *X.shape) or None
-        else:
-            units = ColumnUnits.of(table, robust=False)
-        table = units.standardised(table)
-        if warm:
-            zeros = np.zeros(len(table)), np.zeros(table.shape[1])
-            start = replace(projected_fit(table, self.components_.T), offsets=zeros)
-        fit = fit_problem(
-            observe(table, weights=relative), rank, (False, True), "als", self._options(start)
-        )
-        self._keep(fit, weights, relative)
-        self.mean_: Array = units.centres + (fit.offsets[1] * units.scales if fit.offsets else 0)
-        self.scale_: Array = units.scales
-        # At a ridge solution, a row's residuals times a component are its ridge times the score.
-        pulls = np.sum(fit.U * (np.nan_to_num(table - fit.low_rank) @ fit.Vt.T), axis=0)
-        self._ridge = np.clip(pulls / np.maximum(fit.s, 1e-30), 0, 1e12) + 1e6 * (fit.s == 0)
+        _checks.flag("sample_posterior", self.sample_posterior)
+        table = with_nan(X)[weights > 0]
+        distinct, relative = distinct_rows(X, weights, rank or 1)
+        data = observe(distinct, labels=((), getattr(self, "feature_names_in_", range(X.shape[1]))))
+        if (empty := np.flatnonzero(data.counts(1) == 0)).size:
+            warn(f"{data.listed(1, empty)} no observation, and so nothing to be filled from")
+        if data.density < 1:
+            data.warn_if_all_equal()
+        with Control(self._options(None), data.shape, data.dtype) as control:
+            model = fitted_model(
+                data,
+                units_of(data),
+                rank,
+                control,
+                start=self._model if warm else None,
+                frequencies=None if relative is None else relative[:, 0],
+            )
+            is_ordered = _checks.flag("ordered", self.ordered)
+            self._series: Series | None = (
+                ordered_model(table, rank, control) if is_ordered else None
+            )
+            control.warn_if_out_of_iterations("factor")
+        self._model: FactorModel = model
+        self._farthest = _WILD * float(model.infer(data).distances.max())
+        self._limits, self._rng = tuple(ColumnLimits.of(table)), control.rng
+        axes = _core.factored_svd(model.directions, model.directions)  # Of the covariance.
+        _, variances, components = signed_svd(_core.padded(axes, rank or axes.rank, 0), data.dtype)
+        self._keep(components, np.sqrt(variances), len(control.history), weights)
+        self.mean_: Array = model.means
+        self.scale_: Array = model.yardsticks
 
     def _follow(self, rows: Array, weights: Array, half_life: float) -> None:
-        rows = (rows - self.mean_) / self.scale_
+        model, before = self._model, self.components_
+        self._limits = tuple(ColumnLimits(*self._limits).joined(ColumnLimits.of(rows)))
+        given, fitted = ((part - self.mean_) / self.scale_ for part in (rows, self._expected(rows)))
         self.components_, shift = self._stream.follow(
-            self.components_, rows, self._fitted(rows), weights, half_life, centred=True
+            before, given, fitted, weights, half_life, centred=True
         )
         self.mean_ = self.mean_ + shift * self.scale_
+        # The loadings turn with the subspace, and a column that was constant may now vary.
+        turn = _core.polar(self.components_ @ before.T)[0]
+        directions = self.components_.T @ turn @ before @ model.directions
+        self._model = model.moved(np.column_stack([directions, np.zeros(len(shift))]))._replace(
+            units=Units(self.mean_, self.scale_, model.units.weights),
+            noise=np.where(model.units.scales > 0, model.noise, 1),
+        )
 
-    def _fitted(self, rows: Array) -> Array:
-        """For standardised rows. The ridge enters as an observation of zero for each component."""
-        known = np.hstack([rows, np.zeros((len(rows), self.n_components_))])
-        basis = np.vstack([self.components_.T, np.diag(np.sqrt(self._ridge))])
-        return np.asarray(robust_coefficients(known, basis) @ self.components_)
+    def _expected(self, rows: Array) -> Array:
+        model = self._model
+        found = model.infer(observe(rows, may_be_empty=True))
+        if (wild := found.distances > self._farthest).any():
+            # The prior enters the robust fit as an observation of zero for each component.
+            sizes = np.sqrt(model.noise)
+            known = (rows[wild] - self.mean_) / (self.scale_ * sizes)
+            known = np.hstack([known, np.zeros((len(known), model.rank))])
+            basis = np.vstack([model.directions / sizes[:, None], np.eye(model.rank)])
+            found.scores[wild] = robust_coefficients(known, basis)
+        return model.expected(found.scores)
 
     def transform(self, X: MatrixLike) -> Array:
-        """Return X with each row's gaps filled from a robust fit of that row alone."""
+        """Return X with its gaps filled. Unless rows are `ordered`, each is filled on its own."""
         check_is_fitted(self)
         table = with_nan(self._samples(X, reset=False))
-        rows = np.flatnonzero(np.isnan(table).any(axis=1))
-        if rows.size:
-            fitted = (
-                self._fitted((table[rows] - self.mean_) / self.scale_) * self.scale_ + self.mean_
-            )
-            table[rows] = np.where(
-                np.isnan(table[rows]), np.clip(fitted, *self._bounds()), table[rows]
-            )
+        gaps = np.isnan(table)
+        rng = self._rng if _checks.flag("sample_posterior", self.sample_posterior) else None
+        if not (rows := np.flatnonzero(gaps.any(axis=1))).size:
+            return table
+        given, served = table[rows], np.zeros(table.shape, bool)
+        if rng is None:
+            fills = self._expected(given)
+        else:
+            fills = self._model.drawn(observe(given, may_be_empty=True), rng)
+        if self._series is not None:
+            served = self._series.serves(table)
+            fills = np.where(served[rows], self._series.filled(table, rng)[rows], fills)
+        if (empty := np.flatnonzero((gaps & ~served).all(axis=1))).size:
+            labels = (X.index, ()) if hasattr(X, "iloc") else None
+            named = observe(table, may_be_empty=True, labels=labels).listed(0, empty)
+            warn(f"{named} no observation; the columns' means stand in there")
+        fills = fills.clip(*ColumnLimits(*self._limits).bounds()).clip(*self._bounds())
+        table[gaps] = fills[gaps[rows]]
         return table
 
     def inverse_transform(self, X: MatrixLike) -> Array:

@@ -55,7 +55,8 @@ class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SubspaceModel
         fit = rpca(X, rank, weights=relative, **options)
         if fit.rank == 0:
             fit = rpca(X, 1, weights=relative, **options)
-        self._keep(fit, weights, relative)
+        squares = np.square(fit.U, dtype=float) * (1 if relative is None else relative)
+        self._keep(fit.Vt, fit.s * np.sqrt(squares.mean(axis=0)), fit.n_iter, weights)
         self._n_features_out = fit.rank
 
     def _follow(self, rows: Array, weights: Array, half_life: float) -> None:

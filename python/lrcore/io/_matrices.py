@@ -26,6 +26,7 @@ class MatrixFile:
 
     kind = "array"
     carried: Sequence[str] = ()
+    labels = None
 
     def __init__(self, path: Path, variable: str | None, missing: Sequence[str]) -> None:
         candidates = {

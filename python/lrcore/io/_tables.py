@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from .._extras import require
+from .._observed import Labels
 from .._types import Array, MatrixLike
 from .._warnings import warn
 from ._grid_output import Cell, write_grid
@@ -26,6 +27,7 @@ class Table:
         if not self._columns:
             raise ValueError(f"{layout.grid.path} has no column of measurements")
         self.matrix: MatrixLike = np.ascontiguousarray(layout.values[:, self._columns])
+        self.labels: Labels = (layout.rows + 1).tolist(), [layout.names[i] for i in self._columns]
         used = layout.used_columns()
         self.carried = [
             n for i, n in enumerate(layout.names) if i in used and i not in self._columns
@@ -64,6 +66,7 @@ class Triplets:
         (self._rows, self._row_ids), (self._cols, self._col_ids) = (
             _numbered(layout, i) for i in (0, 1)
         )
+        self.labels: Labels = self._row_ids, self._col_ids
         self._keys = self._rows * len(self._col_ids) + self._cols
         self._order = np.argsort(self._keys, kind="stable")
         if (repeats := np.flatnonzero(np.diff(self._keys[self._order]) == 0)).size:

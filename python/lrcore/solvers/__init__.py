@@ -2,6 +2,7 @@
 
 from ._als import als
 from ._apg import apg
+from ._factor import factor
 from ._fradm import fradm
 from ._frnys import frnys
 from ._lmgn import lmgn
@@ -14,6 +15,7 @@ from ._varpro import varpro
 __all__ = [
     "als",
     "apg",
+    "factor",
     "fradm",
     "frnys",
     "lmgn",

@@ -1,24 +1,25 @@
 """Weighted alternating least squares."""
 
 import math
-from dataclasses import dataclass
 from typing import Unpack
 
 import numpy as np
 
 from .. import _checks, _core
 from .._control import Control, Options
-from .._fit import Fit, Offsets, entry_size, no_factors, values_at
+from .._estimate import Centring, Estimate
+from .._fit import Fit, Offsets, no_factors
 from .._memory import require_memory
 from .._observed import Observed, check_magnitude
 from .._operators import AnyProblem, problem
 from .._types import MatrixLike
-from .._warnings import warn
 from ._shrinkage import Shrinkage
 
 # By default, sweeps end when the moves to come are this share of the noise.
 _NEGLIGIBLE = 5e-3
-Centring = tuple[bool, bool]
+# With fewer observations for each unknown than this, a spectral start shows only the strongest
+# components truly. The others are then added in stages, with a few sweeps for each.
+_AMPLE, _STAGE_SWEEPS = 3.0, 15
 
 
 def als(
@@ -56,47 +57,6 @@ def als(
         run.start_from(initial(control, rank, centred))
         run.fill(rank)
         return run.estimate().fit("als", data, control, rank)
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """A completion in progress."""
-
-    low_rank: _core.Factors
-    offsets: Offsets = None
-    held_out_error: float | None = None
-
-    def fit(self, method: str, data: AnyProblem, control: Control, rank: int | None) -> Fit:
-        """Finish a call with this answer."""
-        data.warn_if_undetermined(self.low_rank.rank)
-        if isinstance(data, Observed) and data.density < 1:
-            size = entry_size(self.low_rank.s, data.shape)
-            unknowns = data.unknowns(rank or self.low_rank.rank)
-            if data.count < 1.3 * unknowns and not self._is_borne_out(data, size):
-                warn(f"{data.count} observations are few for this rank's {unknowns} unknowns")
-            elif rank is None and size == 0 < data.kernel.largest and self.offsets is None:
-                warn(
-                    "no low-rank part predicts held-out entries of X; pass a rank to fit one anyway"
-                )
-        return control.finish(
-            method,
-            self.low_rank,
-            rank=rank,
-            offsets=self.offsets,
-            held_out_error=self.held_out_error,
-        )
-
-    def _is_borne_out(self, data: Observed, size: float) -> bool:
-        """By held-out entries, or by a close fit at a rank for which there is enough data."""
-        if self.held_out_error is not None:
-            return self.held_out_error < size / 2
-        if data.count < 1.3 * data.unknowns(self.low_rank.rank):
-            return False
-        rows, cols, values, _ = data.sample(1000)
-        residuals = values - values_at(self.low_rank, rows, cols)
-        if self.offsets is not None:
-            residuals -= self.offsets[0][rows] + self.offsets[1][cols]
-        return float(np.median(abs(residuals))) <= float(np.median(abs(values))) / 5
 
 
 def is_whole(data: AnyProblem) -> bool:
@@ -168,6 +128,16 @@ class AlsRun:
 
     def fill(self, rank: int) -> None:
         """Converge at this rank. A weak component may die early, and gets further chances."""
+        data = self._data
+        if (
+            isinstance(data, Observed)
+            and data.density < 1
+            and data.count < _AMPLE * data.unknowns(rank)
+        ):
+            stage = self.rank
+            while (stage := stage + max(stage // 4, 1)) < rank:
+                self.grow(stage)
+                self.converge(_STAGE_SWEEPS)
         reached = -1
         while reached < self.rank < rank or reached < 0:
             reached = self.rank

@@ -7,11 +7,11 @@ import numpy as np
 
 from .. import _checks, _core
 from .._control import MAX_ITER, Control, Options
+from .._estimate import Estimate
 from .._fit import Fit
 from .._observations import Observations
 from .._operators import problem
 from .._types import MatrixLike
-from ._als import Estimate
 from ._second_order import SecondOrder
 
 _STEPS_PER_START = 300

@@ -1,13 +1,15 @@
 """Chooses the rank and the penalty on held-out observations, along warm-started paths."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 from .._control import Control
+from .._estimate import Centring, Estimate
 from .._fit import leading
 from .._holdout import Holdout, hold_out
 from .._operators import AnyProblem
-from ._als import AlsRun, Centring, Estimate, initial, is_whole
+from ._als import AlsRun, initial, is_whole
 
 _SWEEPS, _NEGLIGIBLE = 15, 0.02  # For each point on a path.
 _GAIN = 0.998  # What counts as a better error.
@@ -15,19 +17,26 @@ _LITTLE_DOUBT = 0.1
 
 
 def tuned_als(
-    data: AnyProblem, rank: int | None, centring: Centring, control: Control, validate: bool = False
+    data: AnyProblem,
+    rank: int | None,
+    centring: Centring,
+    control: Control,
+    is_promising: Callable[[AnyProblem, Estimate], bool] = lambda *_: True,
 ) -> Estimate:
-    """ALS at the given rank, or at the best. The penalty is validated wherever it matters."""
+    """ALS at the given rank, or at the best. The penalty is validated wherever it matters.
+
+    The first rough answer is returned as it is, unless it is promising for the data that it fits.
+    """
     if min(data.shape) == 1:
         rank = 1
     start = initial(control, rank, any(centring))
     plain = is_whole(data)
-    if rank is not None and not validate and "strength" not in control.checkpoint.notes:
+    if rank is not None and "strength" not in control.checkpoint.notes:
         run = AlsRun(data, control, centring, 0.0 if plain else None)
         run.start_from(start)
         run.fill(rank)
         start = run.estimate()
-        if plain or control.stop_reason or _is_settled(run, rank):
+        if plain or control.stop_reason or _is_settled(run, rank) or not is_promising(data, start):
             return start
         del run
     holdout = hold_out(data, control.rng)
@@ -40,7 +49,12 @@ def tuned_als(
     # Any other start has seen the held-out entries, and would flatter itself.
     best = initial(control, rank, any(centring)) if "strength" in notes else None
     if best is None or not notes.get("chosen"):
-        best = _Path(holdout, centring, control, rank, best).search()
+        path = _Path(holdout, centring, control, rank, best)
+        path.along_ranks()
+        if rank is None and not is_promising(holdout.train, path.best):
+            return path.best
+        best = path.search()
+        del path
         notes["chosen"] = float(control.stop_reason is None)
     del holdout
     run = AlsRun(data, control, centring)
@@ -97,8 +111,9 @@ class _Path:
 
     def search(self) -> Estimate:
         """Alternate the two paths while a lighter penalty makes room for more components."""
-        for _ in range(4):
-            self._along_ranks()
+        for turn in range(4):
+            if turn:
+                self.along_ranks()
             before = self.strength
             for factor in (0.5, 1.6):
                 while 0.01 < factor * self.strength < 10 and self._try(factor * self.strength):
@@ -118,7 +133,8 @@ class _Path:
         self._error = self._holdout.error(best.low_rank, best.offsets)
         self._control.checkpoint.notes |= {"strength": strength, "held_out_error": self._error}
 
-    def _along_ranks(self) -> None:
+    def along_ranks(self) -> None:
+        """The first step of a search."""
         run, misses = self._run, 0
         most = self._given or min(run.shrinkage.sizes)
         self._return_to_best(self.strength)

@@ -7,12 +7,12 @@ import numpy as np
 
 from .. import _checks, _core, _penalties
 from .._control import MAX_ITER, Control, Options
+from .._estimate import Estimate
 from .._fit import Fit, leading
 from .._operators import Problem, problem
 from .._penalties import Penalty
 from .._types import MatrixLike
 from .._warnings import ConvergenceWarning, warn
-from ._als import Estimate
 from ._second_order import RIDGES, SecondOrder
 
 _FLOOR = 1e-10  # Of the ridge, which keeps the gauge fixed where f is flat.

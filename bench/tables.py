@@ -1,0 +1,117 @@
+"""T1 and T3, and the accuracy on real tables: python bench/tables.py"""
+
+import contextlib
+import io
+import warnings
+
+import numpy as np
+import scipy.sparse
+from sklearn.experimental import enable_iterative_imputer  # noqa: F401
+from sklearn.impute import IterativeImputer
+
+import lrcore
+from harness import Side, compare
+from lrcore.estimators import LowRankImputer
+from problems import data_path
+
+NAMES = ("wine", "cancer", "housing", "college", "bfi", "mice", "gdp")
+warnings.simplefilter("ignore", UserWarning)
+
+
+def table(name):
+    return np.load(data_path("tables", f"{name}.npz"))["X"].astype(float)
+
+
+def hidden_cells(X, seed):
+    return (np.random.default_rng(seed).random(X.shape) < 0.2) & ~np.isnan(X)
+
+
+def rms(values):
+    return float(np.sqrt(np.mean(np.square(values))))
+
+
+def fill_error(filled, X, hidden):
+    return rms(((filled - X) / np.nanstd(X, axis=0))[hidden])
+
+
+def ours(gapped):
+    return LowRankImputer().fit_transform(gapped)
+
+
+def iterative(gapped):
+    means, scales = np.nanmean(gapped, axis=0), np.nanstd(gapped, axis=0)
+    return (
+        IterativeImputer(random_state=0).fit_transform((gapped - means) / scales) * scales + means
+    )
+
+
+def t1():
+    cases = [(X, hidden_cells(X, 0)) for X in map(table, NAMES)]
+    inputs = [np.where(hidden, np.nan, X) for X, hidden in cases]
+
+    def side(name, fill):
+        return Side(
+            name,
+            lambda: list(map(fill, inputs)),
+            lambda found: np.mean(
+                [fill_error(F, *case) for F, case in zip(found, cases, strict=True)]
+            ),
+        )
+
+    work, peer = "`LowRankImputer`, seven real tables", side("`IterativeImputer`", iterative)
+    yield compare("T1", work, side("lrcore", ours), [peer], 10, lambda own, other: own < other)
+
+
+def t3():
+    import myfm
+
+    file = np.load(data_path("tables", "ratings.npz"))
+    rows, cols, values = file["row"], file["column"], file["value"].astype(float)
+    held, shape = (
+        np.random.default_rng(0).random(len(values)) < 0.2,
+        (rows.max() + 1, cols.max() + 1),
+    )
+    train = scipy.sparse.coo_array((values[~held], (rows[~held], cols[~held])), shape=shape)
+    places = np.c_[rows, shape[0] + cols].ravel()
+    one_hot = scipy.sparse.csr_matrix(
+        (np.ones(len(places)), places, np.arange(0, len(places) + 1, 2))
+    )
+
+    def gibbs():
+        with contextlib.redirect_stderr(io.StringIO()):
+            return myfm.MyFMRegressor(10).fit(
+                one_hot[~held], values[~held], n_iter=200, group_shapes=list(shape)
+            )
+
+    def score(predicted):
+        return rms(predicted.clip(0.5, 5) - values[held])
+
+    side = Side(
+        "lrcore",
+        lambda: lrcore.complete(train, center=True),
+        lambda fit: score(fit.predict(rows[held], cols[held])),
+    )
+    peer = Side("`myfm`", gibbs, lambda model: score(model.predict(one_hot[held])))
+    work = "`complete(X, center=True)`, MovieLens ratings"
+    yield compare("T3", work, side, [peer], 10, lambda own, _: own <= 0.87, blas_choices=[None])
+
+
+def filling():
+    yield "| Table | `complete` | Its 90% intervals cover | `LowRankImputer` | `IterativeImputer` |"
+    yield "|---|---|---|---|---|"
+    for name in NAMES:
+        X, figures = table(name), []
+        for hidden in (hidden_cells(X, seed) for seed in range(3)):
+            gapped = np.where(hidden, np.nan, X)
+            fit = lrcore.complete(gapped)
+            means, deviations = fit.predict(*np.nonzero(hidden), return_std=True)
+            errors = [
+                fill_error(F, X, hidden) for F in (fit.low_rank, ours(gapped), iterative(gapped))
+            ]
+            figures.append([np.mean(abs(means - X[hidden]) < 1.645 * deviations), *errors])
+        covered, *errors = np.mean(figures, axis=0)
+        yield f"| {name} | {errors[0]:.3f} | {covered:.0%} | {errors[1]:.3f} | {errors[2]:.3f} |"
+
+
+if __name__ == "__main__":
+    print(*filling(), sep="\n")

@@ -1,0 +1,78 @@
+"""How far a completion is off in its gaps, from a second fit that does not see some cells."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from statistics import NormalDist
+
+import numpy as np
+
+from ._control import Control
+from ._estimate import Estimate
+from ._holdout import Cells, sample_of_gaps
+from ._observed import MOSTLY_EMPTY, Observed
+from ._types import Array
+from ._warnings import warn
+
+_MOST_ITERATIONS = 200
+# The error bars are scaled so that their interval of this share holds as many held-out cells.
+_COVERED = 0.9
+# With this many cells, that scaling is as uncertain as the model's own, and is taken by half.
+_HALF_TRUSTED = 100
+# If the gaps are this much harder than the held-out cells, their error is more model than measure.
+_MOST_EXTRAPOLATION = 2.0
+
+
+def validated(
+    data: Observed,
+    estimate: Estimate,
+    cells: Cells | None,
+    refit: Callable[[Observed], Estimate],
+    control: Control,
+    units: Array | None = None,
+) -> Estimate:
+    """With its held-out error, in each column's `units` if given, and error bars that match it."""
+    if cells is None or estimate.spread is None or control.stop_reason:
+        return estimate
+    train = data.without_cells(cells.rows, cells.cols)
+    trial, cut_short = control.attempt(lambda: refit(train), _MOST_ITERATIONS)
+    if trial.spread is None or (cut_short and not control.may_go_on):
+        return estimate
+    inverse = np.ones(data.shape[1]) if units is None else 1 / np.where(units > 0, units, np.inf)
+    # The error bars are for an observation of the mean weight.
+    shares = np.sqrt(cells.weights / cells.weights.mean())
+    errors = abs(trial.at(cells.rows, cells.cols) - cells.values) * shares
+    stated = trial.spread.at(cells.rows, cells.cols)
+    ratios = errors[stated > 0] / stated[stated > 0]
+    error = _rms(errors * inverse[cells.cols])
+    if ratios.size and data.density < 1 and data.occupancy() >= MOSTLY_EMPTY:
+        # The held-out cells show how far to trust the error bars, and those tell the real gaps'
+        # error. The cells' own error would depend on which large rows and columns were drawn.
+        rows, cols = sample_of_gaps(data, control.rng)
+        # Nothing is known of a column with one value or none, and a warning says so.
+        in_gaps = (estimate.spread.at(rows, cols) * inverse[cols])[data.counts(1)[cols] > 1]
+        if in_gaps.size:
+            error = _rms(ratios) * _rms(in_gaps)
+            relative = 1 / np.where(estimate.spread.scales > 0, estimate.spread.scales, np.inf)
+            typical = np.median(estimate.spread.at(rows, cols) * relative[cols])
+            hardest = np.quantile(stated * relative[cells.cols], _COVERED)
+            if typical > _MOST_EXTRAPOLATION * hardest or not cells.are_like_gaps:
+                warn(
+                    "no values that are like the gaps could be held out, so the held-out error "
+                    "is only a rough guide"
+                )
+    return replace(
+        estimate, held_out_error=error, spread=estimate.spread.times(calibration(ratios))
+    )
+
+
+def calibration(ratios: Array) -> float:
+    """What to multiply error bars by, given held-out errors over them."""
+    if not ratios.size:
+        return 1.0
+    factor = np.quantile(ratios, _COVERED) / NormalDist().inv_cdf(0.5 + _COVERED / 2)
+    return float(factor ** (ratios.size / (ratios.size + _HALF_TRUSTED)))
+
+
+def _rms(values: Array) -> float:
+    return math.sqrt(np.mean(np.square(values)))

@@ -1,0 +1,18 @@
+"""Variational Bayesian factor analysis, and what is built on it."""
+
+from ._estimate import factor_estimate
+from ._fitting import NEGLIGIBLE, fitted_model
+from ._model import FactorModel
+from ._series import Series, ordered_model
+from ._units import Units, units_of
+
+__all__ = [
+    "NEGLIGIBLE",
+    "FactorModel",
+    "Series",
+    "Units",
+    "factor_estimate",
+    "fitted_model",
+    "ordered_model",
+    "units_of",
+]

@@ -1,0 +1,117 @@
+"""A fitted factor model, and what it says of any rows."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ... import _core
+from ..._observations import Observations
+from ..._types import Array
+from ._units import Units
+
+_NORMAL = 1e6  # Degrees of freedom.
+_BATCH_NUMBERS = 1 << 21  # The rows' covariances are made this many numbers at a time.
+
+
+class Rows(NamedTuple):
+    """As FactorRows in lrcore/factor.hpp."""
+
+    scores: Array
+    distances: Array
+    variances: Array
+    covariances: Array
+
+
+class FactorModel(NamedTuple):
+    """As in lrcore/factor.hpp. Estimators pickle it, so its place and its fields are kept."""
+
+    units: Units
+    loadings: Array
+    moments: Array
+    noise: Array
+    freedom: float
+
+    @classmethod
+    def of(cls, kernel: _core.FactorAnalysis) -> "FactorModel":
+        parts = kernel.model()
+        return cls(Units(*parts[0]), *parts[1:])
+
+    @classmethod
+    def certain(cls, units: Units, loadings: Array, noise: Array) -> "FactorModel":
+        """One whose loadings are known exactly, and whose rows are normal."""
+        return cls(units, loadings, _outer(loadings), noise, _NORMAL)
+
+    @property
+    def rank(self) -> int:
+        return int(self.loadings.shape[1]) - 1
+
+    @property
+    def directions(self) -> Array:
+        """The loadings less the means, (n, rank)."""
+        return self.loadings[:, :-1]
+
+    @property
+    def means(self) -> Array:
+        """In the data's units."""
+        return np.asarray(self.units.centres + self.units.scales * self.loadings[:, -1])
+
+    @property
+    def yardsticks(self) -> Array:
+        """A size for each column that follows its unit, and is not zero."""
+        scales, sizes = self.units.scales, abs(self.means)
+        return np.select([scales > 0, sizes > 0], [scales, sizes], 1.0)
+
+    def moved(self, loadings: Array) -> "FactorModel":
+        """With other loadings, which are as uncertain as these."""
+        moments = self.moments - _outer(self.loadings) + _outer(loadings)
+        return self._replace(loadings=loadings, moments=moments)
+
+    def infer(self, rows: Observations) -> Rows:
+        """Without the covariances."""
+        return Rows(*_core.infer_rows(rows.kernel, self, False))
+
+    def infer_in_batches(self, rows: Observations) -> Iterator[Rows]:
+        """With the covariances."""
+        for batch in rows.batches(max(_BATCH_NUMBERS // len(self.moments), 1)):
+            yield Rows(*_core.infer_rows(batch.kernel, self, True))
+
+    def expected(self, scores: Array) -> Array:
+        """The rows that have these scores."""
+        return np.asarray(scores @ self.directions.T * self.units.scales + self.means)
+
+    def drawn(self, rows: Observations, rng: np.random.Generator) -> Array:
+        """A draw of the loadings, and with those of each row's scores and noise."""
+        loadings = self.loadings + _normal(self.moments - _outer(self.loadings), self.rank + 1, rng)
+        parts = []
+        for found in self.infer_in_batches(rows):
+            sizes = np.sqrt(found.variances)[:, None]
+            scores = found.scores + sizes * _normal(found.covariances, self.rank, rng)
+            noise = sizes * rng.normal(0, np.sqrt(self.noise), (len(scores), len(self.noise)))
+            parts.append(scores @ loadings[:, :-1].T + loadings[:, -1] + noise)
+        return np.asarray(np.vstack(parts) * self.units.scales + self.units.centres)
+
+
+def packed_pairs(size: int) -> tuple[Array, Array]:
+    """The two indices of each entry of a packed symmetric matrix."""
+    first, second = np.triu_indices(size)
+    return first, second
+
+
+def unpacked(packed: Array, size: int) -> Array:
+    """A stack of symmetric matrices, one for each column."""
+    first, second = packed_pairs(size)
+    full = np.empty((packed.shape[1], size, size))
+    full[:, first, second] = full[:, second, first] = packed.T
+    return full
+
+
+def _outer(vectors: Array) -> Array:
+    first, second = packed_pairs(vectors.shape[1])
+    return np.asarray((vectors[:, first] * vectors[:, second]).T)
+
+
+def _normal(packed: Array, size: int, rng: np.random.Generator) -> Array:
+    """A draw for each covariance. Rounding may have left some a little indefinite."""
+    values, vectors = np.linalg.eigh(unpacked(packed, size))
+    return np.asarray(np.einsum("ikl,il->ik", vectors, rng.normal(0, np.sqrt(values.clip(0)))))

@@ -1,0 +1,52 @@
+"""The scale on which the model sees each column."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ... import _core
+from ..._observed import MOSTLY_EMPTY, Observed
+from ..._types import Array
+
+# Fewer values than this say too little of a column's mean and spread.
+_THIN = 10
+# Ratings have a long tail of such columns. A table has a stray one at most.
+_THIN_SHARE = 0.1
+# Of columns that measure one thing, the middle four fifths differ in size by less than this.
+_ALIKE = 4.0
+
+
+class Units(NamedTuple):
+    """The model sees (value − centre) / scale, and weight / `weights`. Scale zero is a constant."""
+
+    centres: Array
+    scales: Array
+    weights: Array
+
+
+def units_of(data: Observed) -> tuple[Units, bool]:
+    """Each column's own unit; or, with True, one for all.
+
+    They share one only if the pattern is too poor to show each column's, and they look alike. So
+    the units of a table's columns never matter.
+    """
+    own, counts = Units(*_core.standard_units(data.kernel)), data.counts(1)
+    is_poor = data.occupancy() < MOSTLY_EMPTY or np.mean(counts[counts > 0] < _THIN) > _THIN_SHARE
+    if not (is_poor and _are_alike(own, counts)):
+        return own, False
+    masses = own.weights * counts
+    centre = np.average(own.centres, weights=masses)
+    scale = np.sqrt(np.average(own.scales**2 + (own.centres - centre) ** 2, weights=masses))
+    shared = (
+        centre,
+        scale * (np.ptp(own.centres[counts > 0]) + own.scales.max() > 0),
+        masses.sum() / data.count,
+    )
+    return Units(*(np.full(len(counts), value) for value in shared)), True
+
+
+def _are_alike(own: Units, counts: Array) -> bool:
+    """Judged by the columns with the most values."""
+    best = counts >= min(_THIN, np.median(counts[counts > 0]))
+    low, high = np.quantile(np.hypot(own.centres, own.scales)[best], [0.1, 0.9])
+    return bool(high <= _ALIKE * low)

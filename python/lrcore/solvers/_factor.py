@@ -1,0 +1,48 @@
+"""Variational Bayesian factor analysis."""
+
+from typing import Unpack
+
+from .. import _checks
+from .._blocks import in_blocks
+from .._control import Control, Options
+from .._fit import Fit
+from .._observe import observe
+from .._types import MatrixLike
+from ._bayes import factor_estimate
+
+
+def factor(
+    X: MatrixLike,
+    rank: int | None = None,
+    *,
+    mask: MatrixLike = None,
+    weights: MatrixLike = None,
+    center: bool = False,
+    **options: Unpack[Options],
+) -> Fit:
+    """Fit rows as means + loadings·scores + noise, with a noise level for each column.
+
+    Rows are samples. Each column is fitted on its own scale, so its unit does not matter. Where
+    columns have too few values for that and look alike, as ratings do, they share a scale, and
+    each row gets an offset and a noise factor of its own.
+
+    Parameters
+    ----------
+    X, mask, weights, **options
+        As for `lrcore.complete`. `tol` bounds the squared move of a sweep over the noise variance.
+    rank : int, optional
+        If not given, the components that the priors keep.
+    center : bool, default False
+        Whether the means are `offsets`. Otherwise they are a component, and count in the rank.
+
+    Returns
+    -------
+    Fit
+        With `noise`, and with error bars from ``predict(rows, cols, return_std=True)``.
+    """
+    centred = _checks.flag("center", center)
+    data = in_blocks(X, mask, weights) or observe(X, mask, weights)
+    rank = None if rank is None else _checks.rank(rank, data.shape)
+    with Control(options, data.shape, data.dtype) as control:
+        estimate = factor_estimate(data, rank, (centred, centred), control)
+        return data.adopt(estimate.fit("factor", data, control, rank))
