@@ -25,6 +25,7 @@ BENCHMARKS = {
     "C3": completion.c3,
     "C4": completion.c4,
     "T1": tables.t1,
+    "T2": tables.t2,
     "T3": tables.t3,
     "G1": tracks.g1,
     "V1": video.v1,

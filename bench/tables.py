@@ -1,17 +1,20 @@
-"""T1 and T3, and the accuracy on real tables: python bench/tables.py"""
+"""T1 to T3, and the accuracy on real tables: python bench/tables.py"""
 
 import contextlib
 import io
+import runpy
 import warnings
 
 import numpy as np
 import scipy.sparse
+from sklearn.ensemble import IsolationForest
 from sklearn.experimental import enable_iterative_imputer  # noqa: F401
 from sklearn.impute import IterativeImputer
+from sklearn.metrics import roc_auc_score
 
 import lrcore
 from harness import Side, compare
-from lrcore.estimators import LowRankImputer
+from lrcore.estimators import LowRankImputer, RobustPCA
 from problems import data_path
 
 NAMES = ("wine", "cancer", "housing", "college", "bfi", "mice", "gdp")
@@ -96,6 +99,49 @@ def t3():
     yield compare("T3", work, side, [peer], 10, lambda own, _: own <= 0.87, blas_choices=[None])
 
 
+def t2():
+    """The peer is a NumPy version of the model, model/prototype.py beside the data sets."""
+    prototype = runpy.run_path(data_path("..", "model", "prototype.py"))["factor"]
+    inputs = list(map(table, NAMES))
+
+    def side(name, flags):
+        return Side(
+            name,
+            lambda: list(map(flags, inputs)),
+            lambda found: max(
+                F.sum() / np.isfinite(X).sum() for F, X in zip(found, inputs, strict=True)
+            ),
+        )
+
+    own = side("lrcore", lambda X: lrcore.rpca(X).outliers != 0)
+    peer = side("the model in NumPy", lambda X: prototype(X, robust=True).flags)
+    yield compare(
+        "T2", "`rpca(X)`, seven real tables", own, [peer], 10, lambda share, _: share < 0.01
+    )
+
+
+def cleaning():
+    yield "| Table | Flagged as published | F1 | Error left |\n|---|---|---|---|"
+    for name in NAMES:
+        X = table(name)
+        seen = ~np.isnan(X)
+        slipped = (np.random.default_rng(0).random(X.shape) < 0.02) & seen & (X != 0)
+        errors = lrcore.rpca(dirty := np.where(slipped, 10 * X, X)).outliers
+        f1 = 2 * np.sum(slipped & (errors != 0)) / (slipped.sum() + np.count_nonzero(errors))
+        share = np.count_nonzero(lrcore.rpca(X).outliers) / seen.sum()
+        yield f"| {name} | {share:.2%} | {f1:.2f} | {fill_error(dirty - errors, X, seen):.2f} |"
+
+
+def outlying_rows():
+    yield "| Set | `RobustPCA` | `IsolationForest` |\n|---|---|---|"
+    for name in ("pima", "vowels", "cardio", "ionosphere"):
+        file = np.load(data_path("outliers", f"{name}.npz"))
+        models = RobustPCA(), IsolationForest(random_state=0)
+        scores = (-model.fit(file["X"]).score_samples(file["X"]) for model in models)
+        own, other = (roc_auc_score(file["y"], score) for score in scores)
+        yield f"| {name} | {own:.3f} | {other:.3f} |"
+
+
 def filling():
     yield "| Table | `complete` | Its 90% intervals cover | `LowRankImputer` | `IterativeImputer` |"
     yield "|---|---|---|---|---|"
@@ -114,4 +160,4 @@ def filling():
 
 
 if __name__ == "__main__":
-    print(*filling(), sep="\n")
+    print(*filling(), "", *cleaning(), "", *outlying_rows(), sep="\n")

@@ -74,6 +74,8 @@ ROBUST = {
     "by columns": (np.asfortranarray(np.where(SEEN, X, np.nan)), 3, {}),
     "uneven lines": (UNEVEN, 3, {}),
     "mask and weights": (X, 3, {"mask": SEEN, "weights": np.repeat([1, 0.6], 200)[:, None]}),
+    "mixed units": (X * np.geomspace(0.1, 100, 150), None, {"center": True}),
+    "mixed units, by columns": (np.asfortranarray(X * np.geomspace(0.1, 100, 150)), 3, {}),
     "mostly gaps": (np.where(G.random(L.shape) < 0.3, X, np.nan), 3, {}),
 }
 
@@ -285,7 +287,7 @@ LAZY = da.from_array(X, 100)
         (lambda: lrcore.rpca(LAZY * 1j), "real numbers"),
         (lambda: lrcore.rpca(LAZY * np.nan), "no observed entry"),
         (lambda: lrcore.rpca(LAZY + np.inf), r"in X\[0:100\], entry \(0, 0\) is inf"),
-        (lambda: lrcore.rpca(LAZY, method="pcp"), "'fradm', 'als' for a Dask"),
+        (lambda: lrcore.rpca(LAZY, method="pcp"), "'fradm', 'als', 'factor' for a Dask"),
         (lambda: lrcore.complete(LAZY, 2, method="lmgn"), "'als', 'factor' for a Dask"),
         (lambda: lrcore.solvers.pcp(LAZY), r"call its compute\(\)"),
         (lambda: lrcore.svd(da.from_array(GAPPED), 2), "NaN or masked"),

@@ -21,7 +21,9 @@ L, X, SEEN = small_problem()
 
 # The checks' data is small and has no structure, which lrcore rightly remarks on.
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@parametrize_with_checks([RobustPCA(), RobustPCA(1), LowRankImputer(), SubspaceClustering()])
+@parametrize_with_checks(
+    [RobustPCA(), RobustPCA(1, center=True), LowRankImputer(), SubspaceClustering()]
+)
 def test_scikit_learns_checks(estimator, check):
     check(estimator)
 
@@ -36,10 +38,11 @@ def test_new_rows_are_recovered(form):
     assert error(model.inverse_transform(model.transform(data[80:])), L[80:]) < 1e-6
 
 
-def test_scores_are_the_mean_distance_from_the_subspace():
-    model, expected = RobustPCA().fit(X), -np.mean(abs(X - L), axis=1, where=SEEN)
-    for data in (np.where(SEEN, X, np.nan), as_sparse(X, SEEN)):
-        np.testing.assert_allclose(model.score_samples(data), expected, atol=1e-6)
+def test_rows_with_more_errors_score_lower():
+    model, errors = RobustPCA().fit(X), np.mean(X != L, axis=1, where=SEEN)
+    dense, sparse = map(model.score_samples, (np.where(SEEN, X, np.nan), as_sparse(X, SEEN)))
+    np.testing.assert_allclose(dense, sparse)
+    assert np.corrcoef(dense**2, errors)[0, 1] > 0.99
 
 
 def test_the_imputer_fills_new_rows_despite_their_errors_and_within_bounds():

@@ -68,7 +68,7 @@ def test_a_sweep_matches_its_twin(rank, form, share, weighted):
     forms = {"sparse": as_sparse(table, ~np.isnan(table)), "f4": table.astype("f4")}
     data = observe(forms[form] if form in forms else np.array(table, order=form), weights=weights)
     kernel = _core.FactorAnalysis(
-        data.kernel, _core.standard_units(data.kernel), False, np.empty(0), 0
+        data.kernel, _core.standard_units(data.kernel), False, np.empty(0), 0, False
     )
     kernel.start(rank)
     kernel.sweep()

@@ -85,9 +85,9 @@ def test_pickled_estimators_work_and_go_on_learning(released, inputs):
         assert np.isfinite(pca.score_samples(X)).all()
         imputer.partial_fit(Y)
         pca.partial_fit(X)
-    for model, data in ((imputer, Y), (pca, X)):
-        assert model.get_params()["half_life"] == 500
-        assert model.set_params(warm_start=True).fit(data).n_components_ >= 3
+    assert imputer.get_params()["half_life"] == pca.get_params()["half_life"] == 500
+    assert error(imputer.set_params(warm_start=True).fit_transform(Y), L) < 1e-5
+    assert error(pca.inverse_transform(pca.set_params(warm_start=True).fit_transform(X)), L) < 1e-5
 
 
 def test_results_keep_their_attributes():

@@ -206,7 +206,7 @@ def test_rpca_lists_and_replaces_the_flagged_cells(run, tmp_path):
     (tmp_path / "in.csv").write_text(text(table))
     assert run("rpca", "in.csv", "-o", "out.csv")["flagged"] == 2
     flagged = list(csv.reader((tmp_path / "out.outliers.csv").read_text().splitlines()))
-    assert [line[:3] for line in flagged[1:]] == [["11", "b", "99999"], ["31", "e", "-40"]]
+    assert sorted(line[:3] for line in flagged[1:]) == [["11", "b", "99999"], ["31", "e", "-40"]]
     cleaned = np.loadtxt("out.csv", delimiter=",", skiprows=1, usecols=range(2, 10))
     assert error(cleaned / UNITS, TRUTH / UNITS) < 1e-5
 

@@ -53,6 +53,11 @@ py::tuple to_numpy(const Margins<T>& margins) {
   return py::make_tuple(to_numpy(margins.rows), to_numpy(margins.cols));
 }
 
+inline py::tuple to_numpy(const Entries& entries) {
+  return py::make_tuple(to_numpy(entries.rows), to_numpy(entries.cols), to_numpy(entries.values),
+                        to_numpy(entries.weights));
+}
+
 template <class T>
 std::vector<T> vector_of(const Contiguous<T>& array) {
   return {array.data(), array.data() + array.size()};

@@ -51,7 +51,7 @@ void bind_als(py::module_& module) {
       .def("motion", &Als::motion, ReleaseGil())
       .def("set_robust_scale", &Als::set_robust_scale)
       .def("allow_single_precision", &Als::allow_single_precision)
-      .def("grow", &Als::grow, ReleaseGil())
+      .def("grow", &Als::grow, "count"_a, "power_iterations"_a = 1, ReleaseGil())
       .def("truncate", &Als::truncate)
       .def("set_estimate",
            [](Als& self, const Factors& low_rank, const Doubles& rows, const Doubles& cols) {

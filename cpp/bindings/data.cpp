@@ -114,10 +114,8 @@ void bind_data(py::module_& module) {
       .def_property_readonly("fingerprint", [](Self self) { return self.census().fingerprint; })
       .def("entries",
            [](Self self, const Contiguous<Index>& numbers) {
-             const Entries found =
-                 released([&, wanted = vector_of(numbers)] { return self.entries(wanted); });
-             return py::make_tuple(to_numpy(found.rows), to_numpy(found.cols),
-                                   to_numpy(found.values), to_numpy(found.weights));
+             return to_numpy(
+                 released([&, wanted = vector_of(numbers)] { return self.entries(wanted); }));
            })
       .def("column_groups",
            [](Self self) { return to_numpy(released([&] { return self.column_groups(); })); })

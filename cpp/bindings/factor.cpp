@@ -21,10 +21,13 @@ void bind_for(py::module_& module, py::class_<FactorAnalysis>& kernel) {
   module.def("standard_units", [](const Data& data) {
     return as_tuple(released([&] { return standard_units(data); }));
   });
+  module.def("robust_units", [](const Data& data) {
+    return as_tuple(released([&] { return robust_units(data); }));
+  });
   kernel.def(py::init([](const Data& data, const py::tuple& units, bool exchangeable,
-                         const Doubles& frequencies, std::uint64_t seed) {
+                         const Doubles& frequencies, std::uint64_t seed, bool robust) {
                const FactorOptions options{units_of(units), exchangeable, vector_of(frequencies),
-                                           seed};
+                                           seed, robust};
                return released([&] { return std::make_unique<FactorAnalysis>(data, options); });
              }),
              py::keep_alive<1, 2>());
@@ -47,15 +50,21 @@ void bind_factor(py::module_& module) {
       .def("model", [](const FactorAnalysis& self) {
         const FactorModel model = self.model();
         return py::make_tuple(as_tuple(model.units), to_numpy(model.loadings),
-                              to_numpy(model.moments), to_numpy(model.noise), model.freedom);
+                              to_numpy(model.moments), to_numpy(model.noise), model.freedom,
+                              py::make_tuple(to_numpy(model.rule.cuts), to_numpy(model.rule.knees),
+                                             to_numpy(model.rule.log_cuts)));
       });
   module.def("infer_rows", [](const Observations& data, const py::tuple& parts, bool covariances) {
-    const FactorModel model{units_of(parts[0]), matrix_of(py::object(parts[1])),
-                            matrix_of(py::object(parts[2])), doubles_at(parts, 3),
-                            parts[4].cast<double>()};
+    const py::tuple rule = parts[5];
+    const FactorModel model{units_of(parts[0]),
+                            matrix_of(py::object(parts[1])),
+                            matrix_of(py::object(parts[2])),
+                            doubles_at(parts, 3),
+                            parts[4].cast<double>(),
+                            {doubles_at(rule, 0), doubles_at(rule, 1), doubles_at(rule, 2)}};
     const FactorRows rows = released([&] { return infer_rows(data, model, covariances); });
     return py::make_tuple(to_numpy(rows.scores), to_numpy(rows.distances), to_numpy(rows.variances),
-                          to_numpy(rows.covariances));
+                          to_numpy(rows.covariances), to_numpy(rows.outliers));
   });
 }
 

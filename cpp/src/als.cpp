@@ -15,8 +15,6 @@ Vec given_or_zero(const std::vector<double>& values, Index size, const char* mes
   return mapped(values);
 }
 
-std::vector<double> listed(const Vec& values) { return {values.begin(), values.end()}; }
-
 }  // namespace
 
 // The estimate is basis[0] diag(s) basis[1]ᵀ + offsets[0] 1ᵀ + 1 offsets[1]ᵀ + mean. The mean is
@@ -139,7 +137,7 @@ void Als::set_robust_scale(double scale) {
 
 void Als::allow_single_precision(bool allowed) { impl_->solver->may_be_single = allowed; }
 
-void Als::grow(Index count) {
+void Als::grow(Index count, int power_iterations) {
   Impl& self = *impl_;
   count = std::min(count, std::min(self.size(0), self.size(1)) - self.s.size());
   if (count <= 0) return;
@@ -160,7 +158,7 @@ void Als::grow(Index count) {
     return Mat((unit * far).asDiagonal() *
                applied(*residual, (near / unit).asDiagonal() * x, transposed));
   });
-  const Mat range = range_of(*even, {count + 6, 1, self.rng()}, Mat());
+  const Mat range = range_of(*even, {count + 6, power_iterations, self.rng()}, Mat());
   Svd found = projected_svd(*even, range);
   found = found.leading(std::min(count, found.rank()));
 

@@ -10,7 +10,16 @@ namespace lrcore {
 namespace detail {
 namespace {
 
-enum class Pass : std::uint8_t { kMasses, kTotal, kSolve, kSquares, kResidual, kSweep, kFactor };
+enum class Pass : std::uint8_t {
+  kMasses,
+  kTotal,
+  kSolve,
+  kSquares,
+  kResidual,
+  kSweep,
+  kFactor,
+  kProfile
+};
 constexpr Index kScalars = 6;
 
 BlockTask task_of(Pass pass, int side, std::vector<double> scalars, const In& lines) {
@@ -115,6 +124,7 @@ BlockResult factor_block(const Observations& block, const BlockTask& task) {
   tables.assign(mapped(task.common.at(2)), mapped(task.common.at(3)));
   tables.freedom = scalars[2];
   tables.weighs_rows = scalars[3] != 0;
+  tables.is_robust = scalars[4] != 0;
   const Mat sums = column_sums(block, static_cast<FactorPass>(scalars[1]), tables);
   return {Matrix(block.rows(), 0), exported(sums).values};
 }
@@ -122,9 +132,10 @@ BlockResult factor_block(const Observations& block, const BlockTask& task) {
 }  // namespace
 
 Mat column_sums(const Blocks& blocks, FactorPass pass, const FactorTables& tables) {
-  BlockTask task = task_of(
-      Pass::kFactor, 0, {static_cast<double>(pass), tables.freedom, tables.weighs_rows ? 1.0 : 0.0},
-      Mat(blocks.census().row_counts.size(), 0));
+  BlockTask task = task_of(Pass::kFactor, 0,
+                           {static_cast<double>(pass), tables.freedom,
+                            tables.weighs_rows ? 1.0 : 0.0, tables.is_robust ? 1.0 : 0.0},
+                           Mat(blocks.census().row_counts.size(), 0));
   task.common.push_back(exported(tables.columns));
   task.common.push_back(exported(tables.loadings.topRows(tables.rank + 1).transpose()));
   const Index moments = pass == FactorPass::kSweep ? packed_size(tables.rank + 1) : 0;
@@ -132,6 +143,13 @@ Mat column_sums(const Blocks& blocks, FactorPass pass, const FactorTables& table
   const Index size = sums_size(pass, tables);
   const BlockResult result = run_checked(blocks, task, 0, size * (tables.cols() + 1));
   return mapped(result.sums).reshaped(size, tables.cols() + 1);
+}
+
+Mat profile_lines(const Blocks& blocks, int side) {
+  const Census& census = blocks.census();
+  const Mat none((side == 0 ? census.row_counts : census.col_counts).size(), 0);
+  return mapped(
+      run_checked(blocks, task_of(Pass::kProfile, side, {}, none), Profile::kFields, 0).lines);
 }
 
 Layout layout_of(const Blocks& blocks) {
@@ -188,6 +206,7 @@ BlockResult run_block(const Observations& block, const BlockTask& task, float* m
   const auto pass = static_cast<Pass>(task.common[0].values[0]);
   if (pass == Pass::kSweep) return sweep_block(block, task, multiplier);
   if (pass == Pass::kFactor) return factor_block(block, task);
+  if (pass == Pass::kProfile) return {exported(profile_lines(block, 0)), {}};
   const auto passes = line_passes(block, false);
   if (pass == Pass::kMasses) return {exported(passes->masses(0)), {}};
   if (pass == Pass::kTotal) return {Matrix(block.rows(), 0), {passes->total()}};

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "adm_pass.hpp"
+#include "column_profile.hpp"
 #include "factor_passes.hpp"
 #include "line_passes.hpp"
 
@@ -26,5 +27,6 @@ class BlockSweep {
 std::unique_ptr<LinePasses> line_passes(const Blocks& blocks);
 
 Mat column_sums(const Blocks& blocks, FactorPass pass, const FactorTables& tables);
+Mat profile_lines(const Blocks& blocks, int side);
 
 }  // namespace lrcore::detail

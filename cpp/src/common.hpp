@@ -46,6 +46,8 @@ inline Eigen::Map<const Vec> mapped(const std::vector<double>& vector) {
   return {vector.data(), static_cast<Index>(vector.size())};
 }
 
+inline std::vector<double> listed(const Vec& values) { return {values.begin(), values.end()}; }
+
 inline Mat beside(const In& left, const In& right) {
   Mat result(left.rows(), left.cols() + right.cols());
   result.leftCols(left.cols()) = left;

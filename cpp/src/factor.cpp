@@ -31,6 +31,22 @@ constexpr double kMostPooling = 100;
 // The rows' t is no heavier than this, so that its variance is sound, and is normal at the most.
 constexpr double kLeastFreedom = 4;
 constexpr double kMostFreedom = 1000;
+// A robust fit's t is fixed at this, so that an outlying row loses weight from the start.
+constexpr double kRobustFreedom = 6;
+// Normal noise is beyond the cut once in two million cells.
+constexpr double kLeastCut = 5;
+// A cut that has more than this share of its column about it runs through a long tail, and not
+// between the noise and the outliers. It moves out by the next factor in each sweep.
+constexpr double kCrowded = 0.01;
+constexpr double kCutGrowth = 1.15;
+// The clipped estimate of the noise is used only if it is this many times below the plain one. The
+// lesser of the two would always be too low, and would feed components that are not there.
+constexpr double kClearlyLess = 1.2;
+// So many cells about the cut are chance. It moves back in below this share of a crowd.
+constexpr double kStrays = 2;
+constexpr double kSparse = 0.25;
+// The cut on a column's log ratios, in their root mean square.
+constexpr double kRatioCut = 4;
 // The prior of a column's mean is flat, unless the columns are exchangeable.
 constexpr double kFlatPrecision = 1e-6;
 // Up to this many columns, the start is exact and so does not depend on their order.
@@ -74,6 +90,16 @@ ColumnUnits measure_units(const Pass& pass, std::size_t cols) {
   return units;
 }
 
+ColumnUnits units_in(const Mat& profile) {
+  return {listed(profile.col(Profile::kMedian)), listed(profile.col(Profile::kScale)),
+          listed(profile.col(Profile::kMeanWeight))};
+}
+
+template <class Data>
+Mat profile_for(const Data& data, const FactorOptions& options) {
+  return options.robust ? profile_lines(data, 1) : Mat();
+}
+
 Mat inverse_of(const Mat& covariance) {
   const Eigenpairs pairs = symmetric_eigenpairs(covariance);
   const Vec inverses = pairs.values.cwiseMax(kLeastNoise * kLeastNoise).cwiseInverse();
@@ -87,27 +113,47 @@ struct FactorAnalysis::Impl {
   Census census;
   bool exchangeable;
   Rng rng;
+  Mat profile;  // Empty unless the fit is robust.
   ColumnUnits units;
   FactorTables tables;
   Eigen::ArrayXd used;
+  Eigen::ArrayXd least_noise;
+  Eigen::ArrayXd least_cuts;
   LoadingPrior prior;
   Mat moments;  // Σ E[(v, μ)(v, μ)ᵀ] over the columns.
 
-  Impl(Pass data_pass, Census data_census, const FactorOptions& options)
+  Impl(Pass data_pass, Census data_census, Mat data_profile, const FactorOptions& options)
       : pass(std::move(data_pass)),
         census(std::move(data_census)),
         exchangeable(options.exchangeable),
         rng(options.seed),
-        units(options.units.scales.empty() ? measure_units(pass, census.col_counts.size())
-                                           : options.units),
+        profile(std::move(data_profile)),
+        units(!options.units.scales.empty() ? options.units
+              : options.robust              ? units_in(profile)
+                                            : measure_units(pass, census.col_counts.size())),
         tables(units),
         used((mapped(units.scales).array() > 0).cast<double>()) {
     require(units.scales.size() == census.col_counts.size(), "the units do not match the columns");
-    tables.weighs_rows = exchangeable;
+    tables.is_robust = options.robust;
+    tables.weighs_rows = exchangeable || options.robust;
+    least_noise.setConstant(tables.cols(), kLeastNoise);
+    if (options.robust) {
+      const auto inverse = tables.columns.col(FactorTables::kInverseScale).array();
+      least_noise = least_noise.max((profile.col(Profile::kLeastNoise).array() * inverse).square());
+      // However rare a step is, it is not an outlier.
+      const Eigen::ArrayXd steps =
+          profile.col(Profile::kStep).array() * inverse / (12 * least_noise).sqrt();
+      least_cuts = (profile.col(Profile::kIsTwoValued).array() > 0)
+                       .select(INFINITY, kLeastCut * steps.max(1.0));
+      tables.columns.col(FactorTables::kKnee) = profile.col(Profile::kKnee).array() * inverse;
+    }
     begin(Mat::Zero(tables.cols(), 1), Vec::Ones(tables.cols()));
   }
 
   [[nodiscard]] double cols_used() const { return std::max(used.sum(), 1.0); }
+  [[nodiscard]] double most_freedom() const {
+    return tables.is_robust ? kRobustFreedom : kMostFreedom;
+  }
 
   void begin(const Mat& given, const Vec& noise) {
     const Mat loadings = used.matrix().asDiagonal() * given;
@@ -117,8 +163,12 @@ struct FactorAnalysis::Impl {
     tables.moments.setZero(padded_size<double>(packed_size(width)), tables.cols());
     for (Index col = 0; col < tables.cols(); ++col)
       pack(zero, 1, tables.loadings.col(col).data(), width, tables.moments.col(col).data());
-    tables.columns.col(FactorTables::kPrecision) = noise.cwiseMax(kLeastNoise).cwiseInverse();
-    tables.freedom = kMostFreedom;
+    tables.columns.col(FactorTables::kPrecision) = noise.array().max(least_noise).inverse();
+    tables.freedom = most_freedom();
+    if (tables.is_robust) {
+      tables.columns.col(FactorTables::kCut) = least_cuts;
+      tables.columns.col(FactorTables::kLogCut).setZero();
+    }
     // The prior's mean is learnt only from loadings that have their uncertainty.
     Vec variances = loadings.colwise().squaredNorm() / cols_used();
     variances[width - 1] = exchangeable ? 1 : 1 / kFlatPrecision;
@@ -164,22 +214,33 @@ struct FactorAnalysis::Impl {
     const double pool = std::max(2 / std::max(excess, 2 / kMostPooling), kLeastPooling);
     const Eigen::ArrayXd noise =
         (((counts > 0).select(squares, 0) + pool * std::exp(level)) / (counts + pool))
-            .max(kLeastNoise);
+            .max(least_noise);
     auto precisions = tables.columns.col(FactorTables::kPrecision).array();
     const double move = (counts * (noise * precisions).log().square()).sum() / 2;
     precisions = noise.inverse();
     return move;
   }
 
+  void update_cuts(const Mat& sums, const Eigen::ArrayXd& counts) {
+    const SweepLayout layout(tables.rank);
+    for (Index col = 0; col < tables.cols(); ++col) {
+      double& cut = tables.columns(col, FactorTables::kCut);
+      const double crowd = sums(layout.near_cut, col) / (kCrowded * counts[col] + kStrays);
+      if (crowd > 1) cut *= kCutGrowth;
+      if (crowd < kSparse) cut = std::max(cut / kCutGrowth, least_cuts[col]);
+      tables.columns(col, FactorTables::kLogCut) =
+          kRatioCut * std::sqrt(sums(layout.log_squares, col) / std::max(counts[col], 1.0));
+    }
+  }
+
   /// Moves the scores' mean and covariance into the loadings, and drops the dead components.
   void whiten(const Vec& row_sums) {
     const Index rank = tables.rank;
-    const SweepLayout layout(rank);
     Mat scatter(rank + 1, rank + 1);
     unpack(row_sums.data(), rank + 1, scatter);
     const Vec mean = scatter.col(rank).head(rank) / scatter(rank, rank);
     const Mat centred = scatter.topLeftCorner(rank, rank) - mean * scatter.row(rank).head(rank);
-    const Eigenpairs spread = symmetric_eigenpairs(centred / row_sums[layout.count]);
+    const Eigenpairs spread = symmetric_eigenpairs(centred / scatter(rank, rank));
     const Mat root = spread.vectors * spread.values.cwiseMax(0).cwiseSqrt().asDiagonal();
     const Eigenpairs order =
         symmetric_eigenpairs(inner(root, product(moments.topLeftCorner(rank, rank), root)));
@@ -259,10 +320,15 @@ ColumnUnits standard_units(const Blocks& data) {
   return measure_units(pass_over(data), data.census().col_counts.size());
 }
 
+ColumnUnits robust_units(const Observations& data) { return units_in(profile_lines(data, 1)); }
+ColumnUnits robust_units(const Blocks& data) { return units_in(profile_lines(data, 1)); }
+
 FactorAnalysis::FactorAnalysis(const Observations& data, const FactorOptions& options)
-    : impl_(std::make_unique<Impl>(pass_over(data, options.frequencies), data.census(), options)) {}
+    : impl_(std::make_unique<Impl>(pass_over(data, options.frequencies), data.census(),
+                                   profile_for(data, options), options)) {}
 FactorAnalysis::FactorAnalysis(const Blocks& data, const FactorOptions& options)
-    : impl_(std::make_unique<Impl>(pass_over(data, options.frequencies), data.census(), options)) {}
+    : impl_(std::make_unique<Impl>(pass_over(data, options.frequencies), data.census(),
+                                   profile_for(data, options), options)) {}
 FactorAnalysis::~FactorAnalysis() = default;
 
 void FactorAnalysis::start(Index width) {
@@ -301,14 +367,29 @@ double FactorAnalysis::sweep() {
   require(row_sums.allFinite(), "the data is too large for its units");
   const Eigen::ArrayXd counts = sums.row(layout.count).head(tables.cols());
   const ColumnUpdate update = update_columns(tables, sums, self.prior);
-  const double move = update.move + self.update_noise(update.squares, counts);
+  Eigen::ArrayXd squares = update.squares;
+  if (tables.is_robust) {
+    // Outliers within the cut would keep the noise high enough to hide them.
+    const Eigen::ArrayXd clipped =
+        sums.row(layout.clipped).head(tables.cols()).transpose().array() /
+        tables.columns.col(FactorTables::kPrecision).array();
+    squares = tables.columns.col(FactorTables::kCut)
+                  .array()
+                  .isFinite()
+                  .select(squares.min(kClearlyLess * clipped), squares);
+  }
+  // The rows' τ and the noise can trade a common factor. Taking it out saves many sweeps.
+  const double weight = row_sums[layout.pulls - 1] / row_sums[layout.count];
+  const double move = update.move + self.update_noise(squares / weight, counts);
+  if (tables.is_robust) self.update_cuts(sums, counts);
   self.moments = update.moments;
   self.whiten(row_sums);
   const bool has_folded = self.fold_private_component();
   self.learn_prior();
   // The prior's variance of τ is 2 / freedom, and a row's own τ shows its share of that.
   const double freedom = 2 * row_sums[layout.row_evidence()] / row_sums[layout.row_spread()];
-  tables.freedom = std::clamp(freedom, kLeastFreedom, kMostFreedom);
+  tables.freedom =
+      tables.is_robust ? kRobustFreedom : std::clamp(freedom, kLeastFreedom, kMostFreedom);
   // Folding moves one column's fit by about its noise.
   return std::sqrt(std::max(move, 0.0) / counts.sum() + (has_folded ? 1 / self.cols_used() : 0));
 }
@@ -318,17 +399,20 @@ Index FactorAnalysis::rank() const { return impl_->tables.rank; }
 std::vector<double> FactorAnalysis::certainties() const {
   const Vec shares = impl_->tables.loadings.topRows(rank()).rowwise().squaredNorm().array() /
                      impl_->moments.diagonal().head(rank()).array();
-  return {shares.begin(), shares.end()};
+  return listed(shares);
 }
 
 FactorModel FactorAnalysis::model() const {
   const FactorTables& tables = impl_->tables;
-  const Vec noise = tables.columns.col(FactorTables::kPrecision).cwiseInverse();
+  const auto field = [&](Index which) { return listed(tables.columns.col(which)); };
+  const OutlierRule rule{field(FactorTables::kCut), field(FactorTables::kKnee),
+                         field(FactorTables::kLogCut)};
   return {impl_->units,
           exported(tables.loadings.topRows(tables.rank + 1).transpose()),
           exported(tables.moments.topRows(packed_size(tables.rank + 1))),
-          {noise.begin(), noise.end()},
-          tables.freedom};
+          listed(tables.columns.col(FactorTables::kPrecision).cwiseInverse()),
+          tables.freedom,
+          tables.is_robust ? rule : OutlierRule{}};
 }
 
 }  // namespace lrcore

@@ -1,7 +1,10 @@
 #include "factor_passes.hpp"
 
+#include <optional>
+
 #include "gather.hpp"
 #include "packed.hpp"
+#include "row_screen.hpp"
 
 namespace lrcore {
 namespace detail {
@@ -9,6 +12,11 @@ namespace {
 
 // The start takes values beyond this many scales to lie there, so that none earns a component.
 constexpr double kStartLimit = 3;
+// A cell is about the cut if it is within this factor of it.
+constexpr double kAboutTheCut = 1.4;
+// Huber's scale clips normal noise here, which leaves it this mean square.
+constexpr double kClip = 2.5;
+constexpr double kClippedMean = 0.97756;
 
 /// About the multiply-adds for each observation and for each row.
 std::vector<Range> row_chunks(const TwoWay& lines, Index rank) {
@@ -73,14 +81,42 @@ struct GramAdder : Adder {
   }
 };
 
+/// A row's posterior, without its outliers if the model is robust.
+class RowReader {
+ public:
+  explicit RowReader(const FactorTables& tables) {
+    if (tables.is_robust) {
+      screen_.emplace(tables);
+    } else {
+      plain_.emplace(tables);
+    }
+  }
+
+  const RowPosterior& infer(const Line& line) {
+    if (screen_) {
+      screen_->infer(line);
+      return screen_->posterior();
+    }
+    plain_.value().infer(line);
+    return plain_.value();
+  }
+
+  [[nodiscard]] const std::optional<RowScreen>& screen() const { return screen_; }
+
+ private:
+  std::optional<RowPosterior> plain_;
+  std::optional<RowScreen> screen_;
+};
+
 struct SweepAdder : Adder {
   SweepLayout layout{tables.rank};
-  RowPosterior posterior{tables};
+  RowReader reader{tables};
   Vec moments{layout.pulls};
   Vec everywhere = Vec::Zero(layout.pulls);  // From the rows that are summed by their gaps.
 
   void add(const Line& line) {
-    posterior.infer(line);
+    const RowPosterior& posterior = reader.infer(line);
+    if (const auto& screen = reader.screen()) add_tails(*screen, frequency(line));
     const StandardRow& row = posterior.row();
     if (row.count == 0) return;
     const Index width = tables.rank + 1;
@@ -106,10 +142,36 @@ struct SweepAdder : Adder {
     all[layout.count] += times;
   }
 
+  void add_tails(const RowScreen& screen, double times) {
+    const double scale = screen.scale();
+    const double precision = screen.posterior().precision();
+    for (Index i = 0; i < screen.row().count; ++i) {
+      const std::int32_t col = screen.row().at[i];
+      const RowScreen::Cell& cell = screen.cell(i);
+      const double share = cell.size / (scale * tables.columns(col, FactorTables::kCut));
+      if (1 / kAboutTheCut < share && share < kAboutTheCut) sums(layout.near_cut, col) += times;
+      if (cell.is_flagged) continue;
+      sums(layout.clipped, col) +=
+          times * std::min(precision * cell.size * cell.size, kClip * kClip) / kClippedMean;
+      sums(layout.log_squares, col) += times * std::pow(screen.log_ratio(i), 2);
+    }
+  }
+
   void finish() {
     if (!everywhere.isZero(0)) sums.topRows(layout.pulls).colwise() += everywhere;
   }
 };
+
+void list_outliers(const RowScreen& screen, const Line& line, Entries& list) {
+  for (Index i = 0, source = 0; i < screen.row().count; ++i) {
+    if (!screen.cell(i).is_flagged) continue;
+    while (line.at[source] != screen.row().at[i]) ++source;
+    list.rows.push_back(line.index);
+    list.cols.push_back(line.at[source]);
+    list.values.push_back(line.values[source]);
+    list.weights.push_back(screen.cell(i).size);
+  }
+}
 
 }  // namespace
 
@@ -117,7 +179,10 @@ SweepLayout::SweepLayout(Index rank)
     : pulls(packed_size(rank + 1)),
       squares(pulls + rank + 1),
       count(squares + 1),
-      size(count + 1) {}
+      near_cut(count + 1),
+      clipped(count + 2),
+      log_squares(count + 3),
+      size(count + 4) {}
 
 Index sums_size(FactorPass pass, const FactorTables& tables) {
   if (pass == FactorPass::kMoments) return 4;
@@ -144,13 +209,19 @@ FactorRows infer_rows(const Observations& data, const FactorModel& model, bool w
   require(tables.cols() == data.cols(), "the model and the data differ in their columns");
   const Index rank = tables.rank;
   const Index rows = data.rows();
-  FactorRows result{Matrix(rows, rank), std::vector<double>(rows), std::vector<double>(rows),
-                    Matrix(packed_size(rank), with_covariances ? rows : 0)};
+  FactorRows result{Matrix(rows, rank),
+                    std::vector<double>(rows),
+                    std::vector<double>(rows),
+                    Matrix(packed_size(rank), with_covariances ? rows : 0),
+                    {}};
   const TwoWay lines(data, false);
-  for_chunks(row_chunks(lines, rank), [&](int, Range range) {
-    RowPosterior posterior(tables);
+  const auto chunks = row_chunks(lines, rank);
+  std::vector<Entries> outliers(chunks.size());
+  for_chunks(chunks, [&](int chunk, Range range) {
+    RowReader reader(tables);
     lines.read(0, range, [&](const Line& line) {
-      posterior.infer(line);
+      const RowPosterior& posterior = reader.infer(line);
+      if (const auto& screen = reader.screen()) list_outliers(*screen, line, outliers[chunk]);
       for (Index k = 0; k < rank; ++k)
         result.scores.values[line.index + k * rows] = posterior.scores()[k];
       result.distances[line.index] = posterior.distance();
@@ -160,6 +231,15 @@ FactorRows infer_rows(const Observations& data, const FactorModel& model, bool w
            result.covariances.values.data() + line.index * packed_size(rank));
     });
   });
+  const auto join = [&](auto field) {
+    auto& all = result.outliers.*field;
+    for (const Entries& part : outliers)
+      all.insert(all.end(), (part.*field).begin(), (part.*field).end());
+  };
+  join(&Entries::rows);
+  join(&Entries::cols);
+  join(&Entries::values);
+  join(&Entries::weights);
   return result;
 }
 

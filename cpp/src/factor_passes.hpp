@@ -12,6 +12,9 @@ struct SweepLayout {
   Index pulls;
   Index squares;
   Index count;
+  Index near_cut;     ///< If robust, how many cells lie about the cut,
+  Index clipped;      ///< Σ τ size², clipped and made to have mean one, over those that are kept,
+  Index log_squares;  ///< and Σ log_ratio² over those that are kept.
   Index size;
 
   explicit SweepLayout(Index rank);

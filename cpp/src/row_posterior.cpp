@@ -5,7 +5,8 @@
 
 namespace lrcore::detail {
 
-FactorTables::FactorTables(const ColumnUnits& units) : columns(units.scales.size(), kFields) {
+FactorTables::FactorTables(const ColumnUnits& units)
+    : columns(Mat::Zero(static_cast<Index>(units.scales.size()), kFields)) {
   const auto centres = mapped(units.centres);
   const auto scales = mapped(units.scales).array();
   const auto weights = mapped(units.weights).array();
@@ -29,6 +30,15 @@ FactorTables::FactorTables(const FactorModel& model) : FactorTables(model.units)
   assign(mapped(model.loadings), mapped(model.moments));
   columns.col(kPrecision) = noise.inverse();
   freedom = model.freedom;
+  const OutlierRule& rule = model.rule;
+  is_robust = !rule.cuts.empty();
+  if (!is_robust) return;
+  require(rule.cuts.size() == model.noise.size() && rule.knees.size() == rule.cuts.size() &&
+              rule.log_cuts.size() == rule.cuts.size(),
+          "the rule for outliers needs its three values for each column");
+  columns.col(kCut) = mapped(rule.cuts);
+  columns.col(kKnee) = mapped(rule.knees);
+  columns.col(kLogCut) = mapped(rule.log_cuts);
 }
 
 void FactorTables::assign(const In& new_loadings, const In& new_moments) {
@@ -47,7 +57,6 @@ StandardRow::StandardRow(const FactorTables& tables)
 
 void StandardRow::read(const Line& line) {
   const Mat& columns = tables_.columns;
-  bool is_even = true;
   count = 0;
   for (Index i = 0; i < line.count; ++i) {
     const std::int32_t col = line.at[i];
@@ -55,12 +64,27 @@ void StandardRow::read(const Line& line) {
     at[count] = col;
     values[count] = (line.values[i] - columns(col, FactorTables::kCentre)) *
                     columns(col, FactorTables::kInverseScale);
-    weights[count] = line.weight(i) * columns(col, FactorTables::kInverseWeight);
-    is_even &= weights[count++] == 1;
+    weights[count++] = line.weight(i) * columns(col, FactorTables::kInverseWeight);
   }
+  find_gaps();
+}
+
+void StandardRow::copy_without(const StandardRow& whole, const std::vector<bool>& left_out) {
+  count = 0;
+  for (Index i = 0; i < whole.count; ++i) {
+    if (left_out[i]) continue;
+    at[count] = whole.at[i];
+    values[count] = whole.values[i];
+    weights[count++] = whole.weights[i];
+  }
+  find_gaps();
+}
+
+void StandardRow::find_gaps() {
+  const bool is_even = (weights.head(count) == 1).all();
   is_mostly_seen = is_even && 2 * count > static_cast<Index>(used_.size());
   gaps.clear();
-  if (is_mostly_seen) {
+  if (is_mostly_seen && count < static_cast<Index>(used_.size())) {
     std::set_difference(used_.begin(), used_.end(), at.begin(), at.begin() + count,
                         std::back_inserter(gaps));
   }
@@ -89,9 +113,18 @@ void RowPosterior::factorise(NormalEquations& equations, const Vec& sums, Mat& c
 }
 
 void RowPosterior::infer(const Line& line) {
+  row_.read(line);
+  solve();
+}
+
+void RowPosterior::infer(const StandardRow& whole, const std::vector<bool>& left_out) {
+  row_.copy_without(whole, left_out);
+  solve();
+}
+
+void RowPosterior::solve() {
   const Index rank = tables_.rank;
   const auto precisions = tables_.columns.col(FactorTables::kPrecision);
-  row_.read(line);
   if (row_.is_mostly_seen && whole_sums_.size() == 0) {
     whole_sums_.setZero(sums_.size());
     for (Index col = 0; col < tables_.cols(); ++col) {
@@ -99,7 +132,7 @@ void RowPosterior::infer(const Line& line) {
     }
     factorise(whole_equations_, whole_sums_, whole_covariance_);
   }
-  const bool is_whole = row_.is_mostly_seen && row_.gaps.empty();
+  const bool is_whole = row_.is_whole();
   if (row_.is_mostly_seen && !is_whole) {
     const auto count = static_cast<Index>(row_.gaps.size());
     for (Index i = 0; i < count; ++i) factors_[i] = -precisions[row_.gaps[i]];

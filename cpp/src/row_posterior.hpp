@@ -10,13 +10,23 @@ namespace lrcore::detail {
 /// A FactorModel in the form that the passes read.
 struct FactorTables {
   /// The columns of `columns`, which has a row for each of the data's.
-  enum Field : std::uint8_t { kCentre, kInverseScale, kInverseWeight, kPrecision, kFields };
+  enum Field : std::uint8_t {
+    kCentre,
+    kInverseScale,
+    kInverseWeight,
+    kPrecision,
+    kCut,
+    kKnee,
+    kLogCut,
+    kFields
+  };
 
   Mat columns;
   Mat loadings;  ///< A factor_table() of (v, μ).
   Mat moments;   ///< Packed, and padded likewise.
   Index rank = 0;
   double freedom = 0;
+  bool is_robust = false;
   bool weighs_rows = false;  ///< Whether a sweep weighs each row by its τ.
 
   FactorTables() = default;
@@ -35,6 +45,8 @@ class StandardRow {
  public:
   explicit StandardRow(const FactorTables& tables);
   void read(const Line& line);
+  void copy_without(const StandardRow& whole, const std::vector<bool>& left_out);
+  [[nodiscard]] bool is_whole() const { return is_mostly_seen && gaps.empty(); }
 
   Index count = 0;
   std::vector<std::int32_t> at;
@@ -47,6 +59,8 @@ class StandardRow {
   std::vector<std::int32_t> gaps;
 
  private:
+  void find_gaps();
+
   const FactorTables& tables_;
   std::vector<std::int32_t> used_;
 };
@@ -55,6 +69,7 @@ class RowPosterior {
  public:
   explicit RowPosterior(const FactorTables& tables);
   void infer(const Line& line);
+  void infer(const StandardRow& whole, const std::vector<bool>& left_out);
 
   [[nodiscard]] const StandardRow& row() const { return row_; }
   /// (z, 1), padded as the loadings are.
@@ -68,6 +83,7 @@ class RowPosterior {
 
  private:
   [[nodiscard]] double freedom() const { return tables_.freedom + static_cast<double>(row_.count); }
+  void solve();
   void factorise(NormalEquations& equations, const Vec& sums, Mat& covariance) const;
 
   const FactorTables& tables_;

@@ -7,24 +7,18 @@ from . import _checks, _penalties
 from ._blocks import in_blocks
 from ._checkpoint import PathLike
 from ._control import MAX_ITER, Control, Options
+from ._doubts import warn_if_no_room
 from ._estimate import Centring, Estimate
 from ._fit import Fit
 from ._holdout import has_shaped_gaps, hold_out_like_gaps
-from ._method_choice import (
-    SCARCE_LIMIT,
-    check_block_method,
-    may_come_to_stand,
-    second_order_limit,
-    stands,
-    warn_if_banded,
-)
+from ._method_choice import completion
 from ._observe import observe
 from ._observed import Observed
 from ._operators import AnyProblem, Problem, in_memory, measure
 from ._residuals import Residuals
 from ._types import Array, MatrixLike
 from ._validation import validated
-from .solvers._als import AlsRun, is_whole
+from .solvers._als import AlsRun
 from .solvers._bayes import factor_estimate
 from .solvers._lmgn import best_of_starts
 from .solvers._nuclear_path import tuned_programme
@@ -33,6 +27,7 @@ from .solvers._selection import tuned_als
 from .solvers._varpro import reweighted
 
 _METHODS = ("auto", "als", "factor", "programme", "lmgn", "varpro")
+_AMPLE = 2.0  # Observations for each unknown that show a component through noise.
 
 
 def complete(
@@ -142,15 +137,15 @@ def fit_problem(
         rank = _checks.rank(rank, data.shape)
     if any(centring) and method not in ("auto", "als", "factor"):
         raise ValueError(f'center=True needs method="als", "factor" or "auto", got {method!r}')
-    check_block_method(data, method, ("auto", "als", "factor"))
     if not isinstance(data, Observed):
         with Control(options, data.shape, data.dtype, MAX_ITER) as control:
             method, estimate = _solved(data, rank, centring, method, control)
             return estimate.fit(method, data, control, rank)
+    data.check_method(method, ("auto", "als", "factor"))
     checkpoint = data.checkpoint(path, rank, robust=0, centred=centring[0] + 2 * centring[1])
     with Control(options, data.shape, data.dtype, MAX_ITER, checkpoint) as control:
         method, estimate = _solved(data, rank, centring, method, control)
-        if method != "factor":
+        if estimate.spread is None:
             estimate = Residuals(data, estimate).with_error_bars()
         # A search for the rank has measured the error, but on scattered cells.
         is_measured = estimate.held_out_error is not None
@@ -158,6 +153,8 @@ def fit_problem(
             refit = partial(_refitted, method, estimate, rank, centring, control)
             cells = hold_out_like_gaps(data, control.rng)
             estimate = validated(data, estimate, cells, refit, control, error_units)
+        if method == "factor" and rank is None:
+            warn_if_no_room(data, data.count / _AMPLE, estimate.low_rank.rank)
         return data.adopt(estimate.fit(method, data, control, rank))
 
 
@@ -173,34 +170,11 @@ def _solved(
         return method, Estimate(best_of_starts(SecondOrder(in_memory(data), control), rank))
     if method == "als":
         return method, tuned_als(data, rank, centring, control)
-    if method == "auto" and "factor" not in control.checkpoint.notes:
-        if not any(centring) and (found := _by_second_order(data, rank, control)):
-            return "lmgn", found
-        if found := _by_als(data, rank, centring, control):
-            return "als", found
+    if method == "auto":
+        return completion(data, rank, centring, control)
     if not isinstance(data, Observed):
         raise ValueError('method="factor" needs observed entries, and cannot go with an operator')
-    if method == "auto" and control.checkpoint.saved and "factor" not in control.checkpoint.notes:
-        control.init = None  # That is the answer which did not stand.
-    control.checkpoint.notes["factor"] = 1
-    return "factor", factor_estimate(data, rank, centring, control)
-
-
-def _by_als(
-    data: AnyProblem, rank: int | None, centring: Centring, control: Control
-) -> Estimate | None:
-    """ALS's answer, if it stands."""
-    verdicts = []
-
-    def is_promising(seen: AnyProblem, rough: Estimate) -> bool:
-        verdicts.append(may_come_to_stand(seen, rough))
-        return verdicts[-1]
-
-    estimate = tuned_als(data, rank, centring, control, is_promising)
-    is_plain = rank is not None and is_whole(data)
-    if control.stop_reason or is_plain or (all(verdicts) and stands(data, estimate)):
-        return estimate
-    return None
+    return method, factor_estimate(data, rank, centring, control)
 
 
 def _refitted(
@@ -213,34 +187,13 @@ def _refitted(
 ) -> Estimate:
     """A fit like the answer, from a fresh start. ALS stands in for all least-squares solvers."""
     if method == "factor":
-        return factor_estimate(train, rank, centring, control, answer)
+        return factor_estimate(train, rank, centring, control, like=answer)
     run = AlsRun(train, control, centring)
     run.settled = answer
     run.shrinkage.strength = control.checkpoint.notes.get("strength", 1.0)
     run.start_from(None)
     run.fill(answer.low_rank.rank)
     return Residuals(train, run.estimate()).with_error_bars()
-
-
-def _by_second_order(data: AnyProblem, rank: int | None, control: Control) -> Estimate | None:
-    """LM-GN's answer, if the pattern calls for it and the noise turns out low enough."""
-    if rank is None:
-        warn_if_banded(data)
-        return None
-    if not (limit := second_order_limit(data, rank)):
-        return None
-    solver = SecondOrder(in_memory(data), control)
-    allowed = limit**2 * solver.energy * (1 - rank * (sum(data.shape) - rank) / data.count)
-    best = best_of_starts(solver, rank, give_up_above=allowed)
-    if solver.squares > allowed and not control.stop_reason:
-        return None
-    if limit > SCARCE_LIMIT or solver.squares < 1e-12 * solver.energy:
-        return Estimate(best)
-    # Least squares overfits the lines with the fewest observations, and ALS's ridge mends those.
-    run = AlsRun(data, control, (False, False))
-    run.start_from(Estimate(best))
-    run.converge(200)
-    return run.estimate()
 
 
 def _by_varpro(data: Problem, rank: int | None, control: Control) -> Estimate:

@@ -62,6 +62,7 @@ class Control:
         self.init = _checked_init(self.checkpoint.saved or options.get("init"), shape)
         self.history: list[dict[str, float]] = []
         self.stop_reason: str | None = None
+        self._renewal: tuple[Callable[[_core.Factors], bool], int] | None = None
         self._dtype = dtype
         self._callback = options.get("callback")
         if self._callback is not None and not callable(self._callback):
@@ -96,14 +97,31 @@ class Control:
         """Whether the caller allows more iterations."""
         return self.stop_reason != "callback" and len(self.history) < self._given_limit
 
-    def attempt(self, work: Callable[[], T], iterations: int) -> tuple[T, str | None]:
-        """Run a side attempt, with a budget of its own. Also gives its `stop_reason`."""
-        before = self.max_iter, self.stop_reason
+    def attempt(
+        self,
+        work: Callable[[], T],
+        iterations: int,
+        earns_more: Callable[[_core.Factors], bool] | None = None,
+    ) -> tuple[T, str | None]:
+        """Run a side attempt, with a budget of its own. Also gives its `stop_reason`.
+
+        The budget is renewed as long as the estimate that is offered at its end earns more.
+        """
+        before = self.max_iter, self.stop_reason, self._renewal
         self.max_iter = int(min(len(self.history) + iterations, self._given_limit))
-        self.stop_reason = None
+        self.stop_reason, self._renewal = None, earns_more and (earns_more, iterations)
         result, reason = work(), self.stop_reason
-        self.max_iter, self.stop_reason = before[0], reason if reason == "callback" else before[1]
+        self.max_iter, self.stop_reason, self._renewal = before
+        self.stop_reason = reason if reason == "callback" else self.stop_reason
         return result, reason
+
+    def offer(self, state: Callable[[], tuple[_core.Factors, Offsets]]) -> None:
+        """A loop shows its estimate before each report, for checkpoints and for `attempt`."""
+        self.checkpoint.offer(state)
+        if self._renewal and self._given_limit > self.max_iter <= len(self.history) + 1:
+            earns_more, iterations = self._renewal
+            if earns_more(self.checkpoint.in_data_units(state()[0])):
+                self.max_iter = int(min(len(self.history) + iterations, self._given_limit))
 
     def seed(self) -> int:
         """A seed for a kernel."""
@@ -164,6 +182,10 @@ class Control:
                 f"is {self.history[-1]['residual']:.1e}, and tol is {self.tol:.1e}",
                 ConvergenceWarning,
             )
+
+    def as_fit(self, factors: _core.Factors) -> Fit:
+        """A start for another solver."""
+        return self._fit("start", "converged", factors, None)
 
     def _fit(self, method: str, stop_reason: str, factors: _core.Factors, offsets: Offsets) -> Fit:
         u, s, vt = signed_svd(factors, self._dtype)

@@ -15,7 +15,7 @@ from ._types import Array
 
 _SHARE, _MOST, _FEWEST = 0.1, 20_000, 5
 # The errors within one gap go together, so gaps of a shape need more cells to judge them by.
-_SHAPED_SHARE = 0.2
+_SHAPED_SHARE, _FEWEST_SHAPED = 0.2, 20
 # They are copied in this many stretches of lines, so that blocks and clouds keep their shape.
 _STRETCHES, _MOST_TRIES = 8, 64
 # Fewer columns than this each have a character of their own, and cannot stand for one another.
@@ -112,7 +112,7 @@ def hold_out_like_gaps(data: Observed, rng: np.random.Generator) -> Cells | None
             along_rows, _SIGNIFICANT
         )
         cells = _under_others_gaps(data, int(by_columns), rng)
-        if len(cells.rows) >= _FEWEST:
+        if len(cells.rows) >= min(_FEWEST_SHAPED, _wanted(data) / 2):
             return cells
     numbers = _scattered(data, rng)
     return None if numbers is None else Cells(*data.entries(numbers), not is_shaped)

@@ -144,6 +144,11 @@ class Observations(Observed):
         flagged = errors != 0
         return self.pattern.where(flagged).matrix(errors[flagged])
 
+    def outliers_at(self, rows: Array, cols: Array, errors: Array) -> MatrixLike:
+        laid_out = np.zeros_like(self.values)
+        laid_out[self.pattern.find(rows, cols) if self.pattern else (rows, cols)] = errors
+        return self.as_outliers(laid_out)
+
     def scale_entries(self, entries: Array, rows: Array, cols: Array) -> None:
         rows, cols = rows.astype(self.dtype), cols.astype(self.dtype)
         entries *= rows[:, None] if self.pattern is None else rows[self.pattern.rows()]

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from ._observations import Observations
 
 T = TypeVar("T")
-Labels = tuple[Sequence[object], Sequence[object]] | None
+Labels = tuple[Sequence[object] | None, Sequence[object] | None] | None
 # Below this share of its cells, a matrix is a list of observations more than a table with gaps.
 MOSTLY_EMPTY = 0.1
 
@@ -116,6 +116,10 @@ class Observed(ABC):
     def as_outliers(self, errors: MatrixLike) -> MatrixLike:
         """Errors as `Fit.outliers`: sparse, without zeros, if the data is."""
 
+    @abstractmethod
+    def outliers_at(self, rows: Array, cols: Array, errors: Array) -> MatrixLike:
+        """`Fit.outliers`, from its entries."""
+
     def sample(self, count: int) -> tuple[Array, Array, Array, Array]:
         """As `entries`, for at most about this many that are spread evenly."""
         return self.entries(np.arange(0, self.count, self.count // count + 1))
@@ -174,9 +178,18 @@ class Observed(ABC):
             "lower the rank, pass float32 or a sparse matrix, or fit a part of the data",
         )
 
+    def check_method(self, method: str, allowed: tuple[str, ...]) -> None:
+        """Refuse a solver that would bring all the blocks into memory."""
+        if not self.stored_here and method not in allowed:
+            raise ValueError(
+                f"method must be one of {', '.join(map(repr, allowed))} for a Dask collection or a "
+                f"memory map larger than the memory, got {method!r}"
+            )
+
     def listed(self, axis: int, indices: Array) -> str:
         """The start of a sentence, such as "rows 1, 4 have"."""
-        names = [str(self.labels[axis][i] if self.labels else i) for i in indices[:5].tolist()]
+        labels = self.labels[axis] if self.labels else None
+        names = [str(i if labels is None else labels[i]) for i in indices[:5].tolist()]
         kind = ("row", "column")[axis]
         if indices.size == 1:
             return f"{kind} {names[0]} has"

@@ -3,6 +3,7 @@
 import numpy as np
 
 from . import _core
+from ._observations import Observations
 from ._observe import observe
 from ._types import Array, MatrixLike
 
@@ -13,12 +14,8 @@ def robust_coefficients(rows: MatrixLike, basis: Array, weights: MatrixLike = No
     return _core.robust_coefficients(observed.kernel, basis).astype(observed.dtype, order="C")
 
 
-def residual_means(rows: MatrixLike, coefficients: Array, basis: Array) -> Array:
-    """Each row's mean of |rows − coefficients basisᵀ| over what is observed, if anything is."""
+def residuals_of(rows: MatrixLike, coefficients: Array, basis: Array) -> tuple[Observations, Array]:
+    """The checked rows, and rows − coefficients basisᵀ laid out as their values are; 0 in gaps."""
     observed = observe(rows, name="rows", may_be_empty=True)
-    residuals = np.empty_like(observed.values)
-    _core.gross_errors(
-        observed.kernel, _core.Factors(coefficients, np.ones(basis.shape[1]), basis), 0.0, residuals
-    )
-    totals = abs(observed.as_outliers(residuals)).sum(axis=1)
-    return np.asarray(totals / np.maximum(observed.kernel.row_counts(), 1))
+    fitted = _core.Factors(coefficients, np.ones(basis.shape[1]), basis)
+    return observed, observed.gross_errors(fitted, 0.0)[0]

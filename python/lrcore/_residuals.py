@@ -1,4 +1,4 @@
-"""What the residuals of a least-squares fit say of its assumptions, and of its errors."""
+"""What the residuals of a fit with one noise level say of its assumptions, and of its errors."""
 
 import math
 from dataclasses import replace
@@ -8,30 +8,38 @@ import numpy as np
 
 from ._estimate import Estimate
 from ._fit import entry_size
+from ._noise import inlier_noise
 from ._observed import Observed
 from ._spread import Spread
 from ._types import Array
 
 # The sample is runs of neighbours, so that even a huge matrix has several values in some rows.
-_RUNS, _RUN = 500, 16
+_RUNS, _RUN = 400, 16
 # A residual under this share of its column's spread is none. Solvers reach 1e-6 and less.
-_EXACT = 1e-4
+EXACT = 1e-4
 _FEWEST_FOR_A_SPREAD = 5
+_LEAST_KEPT = 0.1  # Below this, a leverage is too roughly known to correct for.
+_NEARLY_ALL = 0.999
+_COMMON = 0.1  # The share of its column that makes a value a tie.
+_INLIERS = 3.5  # Standard deviations.
+# Unevenness counts beyond this many standard errors, given the relative variance of |normal noise|.
+_SIGNIFICANT, _NORMAL_SPREAD = 2.0, math.pi / 2 - 1
 
 
 class Residuals:
     """A sample of them."""
 
     def __init__(self, data: Observed, estimate: Estimate) -> None:
-        self._data, self._estimate = data, estimate
+        self.data, self.estimate = data, estimate
         self._rows, self._cols, self._values, weights = data.sample_in_runs(_RUNS, _RUN)
-        self._plain = self._values - estimate.at(self._rows, self._cols)
+        self._fitted = estimate.at(self._rows, self._cols)
+        self._plain = self._values - self._fitted
         self._weighted = abs(self._plain) * np.sqrt(weights)
 
     @cached_property
     def _kept(self) -> Array:
         """About the share of its noise's variance that each residual keeps: 1 − leverage."""
-        data, x = self._data, self._estimate.low_rank
+        data, x = self.data, self.estimate.low_rank
         kept = np.ones(len(self._rows))
         for axis, basis, lines, places in (
             (0, x.V, self._rows, self._cols),
@@ -39,47 +47,90 @@ class Residuals:
         ):
             length = np.count_nonzero(data.counts(1 - axis))
             whole = (
-                np.square(basis[places]).sum(axis=1) + (self._estimate.offsets is not None) / length
+                np.square(basis[places]).sum(axis=1) + (self.estimate.offsets is not None) / length
             )
             rest = np.maximum(1 - whole, 0) * data.counts(axis)[lines] / length
             kept *= rest / np.maximum(rest + whole, np.finfo(float).tiny)
         return kept
 
-    @property
-    def is_exact(self) -> bool:
-        """In every column, on that column's scale."""
-        _, cols, counts = np.unique(self._cols, return_inverse=True, return_counts=True)
-        values = self._values / (self._data.kernel.largest or 1)
-        means = np.bincount(cols, values) / counts
-        spreads = np.sqrt(np.bincount(cols, np.square(values - means[cols])) / counts)
-        is_known = (counts >= _FEWEST_FOR_A_SPREAD) & (
-            spreads > np.finfo(np.float32).eps * abs(means)
-        )
-        spreads = np.where(is_known, spreads, values.std() or 1)
-        errors = np.sqrt(
-            np.bincount(cols, np.square(self._plain / (self._data.kernel.largest or 1))) / counts
-        )
-        return bool(np.all(errors <= _EXACT * spreads))
+    @cached_property
+    def _columns(self) -> tuple[Array, Array]:
+        """Each residual's column, numbered within the sample, and those columns' counts."""
+        return np.unique(self._cols, return_inverse=True, return_counts=True)[1:]
+
+    @cached_property
+    def are_ties(self) -> Array:
+        """Which values are common in their columns, as zeros and the levels of a survey are."""
+        cols, counts = self._columns
+        order = np.lexsort((self._values, cols))
+        is_new = np.diff(cols[order], prepend=-1).astype(bool)
+        is_new[1:] |= self._values[order][1:] != self._values[order][:-1]
+        runs, repeats = np.cumsum(is_new) - 1, np.empty(len(order), int)
+        repeats[order] = np.bincount(runs)[runs]
+        return np.asarray(repeats > np.maximum(_COMMON * counts[cols], 1))
+
+    @cached_property
+    def _relative(self) -> Array:
+        """Each residual's size, over the spread of the fit in its column."""
+        cols, counts = self._columns
+        unit = abs(self._fitted).max() or 1.0
+        fitted = self._fitted / unit
+        means = np.bincount(cols, fitted) / counts
+        spreads = np.sqrt(np.bincount(cols, np.square(fitted - means[cols])) / counts)
+        spreads = np.where(counts >= _FEWEST_FOR_A_SPREAD, spreads, fitted.std())[cols]
+        # A constant column has no spread to go by.
+        if np.any(spreads <= EXACT):
+            spreads = np.where(self.are_ties, 1, spreads)
+        with np.errstate(over="ignore"):
+            return np.asarray(abs(self._plain) / unit / np.maximum(spreads, np.finfo(float).eps))
 
     @property
-    def unevenness(self) -> float:
-        """The relative spread of the noise level among the rows, or the columns if that is more."""
-        sizes = self._weighted / np.sqrt(np.maximum(self._kept, _EXACT))
-        sizes = sizes / (sizes.mean() or 1) - 1
-        worst = 0.0
-        for lines in (self._rows, self._cols):
-            # Two residuals of one line vary together only through that line's level.
-            _, groups, counts = np.unique(lines, return_inverse=True, return_counts=True)
-            products = np.square(np.bincount(groups, sizes)) - np.bincount(groups, sizes**2)
-            if (paired := counts > 1).any():
-                worst = max(
-                    worst, np.sum(products[paired] / (counts[paired] - 1)) / counts[paired].sum()
-                )
-        return math.sqrt(worst)
+    def are_exact(self) -> Array:
+        return self._relative <= EXACT
+
+    @property
+    def is_exact(self) -> bool:
+        return bool(self.are_exact.mean() >= _NEARLY_ALL)
+
+    @property
+    def typical(self) -> float:
+        """The median residual, over the spread of the fit in its column."""
+        return float(np.median(self._relative))
+
+    @cached_property
+    def inlier_noise(self) -> float:
+        """The noise's standard deviation, despite outliers."""
+        return inlier_noise(self._weighted, 1 - float(self._kept.mean()))
+
+    def unevenness(self, robust: bool = False) -> float:
+        """The relative spread of the noise level among the rows or the columns, or its bias."""
+        used = self._weighted <= (_INLIERS * self.inlier_noise if robust else np.inf)
+        sizes = self._weighted[used]
+        if not sizes.any():
+            return 0.0
+        signed = np.sign(self._plain[used]) * sizes / sizes.mean()
+        worst = abs(signed.mean()) - _SIGNIFICANT * signed.std() / math.sqrt(len(signed))
+        # Leverage shrinks residuals, but by less than `_kept` says where a ridge holds the fit.
+        readings = sizes, sizes / np.sqrt(np.maximum(self._kept[used], _LEAST_KEPT))
+        for lines in (self._rows[used], self._cols[used]):
+            groups = np.unique(lines, return_inverse=True)[1]
+            worst = max(worst, min(_spread_among(groups, reading) for reading in readings))
+        return float(worst)
+
+    def error_over(self, spread: Spread) -> float:
+        """About the median error on a cell that the fit did not see, over another fit's error bars.
+
+        Ties are left out, and so is the share of the cells that any fit of this rank can match.
+        """
+        stated = spread.at(self._rows, self._cols)
+        if not (used := ~self.are_ties & (stated > 0)).any():
+            return math.inf
+        ratios = abs(self._plain[used]) / np.maximum(self._kept[used], _LEAST_KEPT) / stated[used]
+        return float(np.quantile(ratios, 1 - self._kept[used].mean() / 2))
 
     def with_error_bars(self) -> Estimate:
         """The estimate with one noise level, and error bars as if the gaps were scattered."""
-        data, x = self._data, self._estimate.low_rank
+        data, x = self.data, self.estimate.low_rank
         unit = math.hypot(entry_size(x.s, data.shape), self._weighted.max()) or 1.0
         variance = np.square(self._weighted / unit).sum() / max(self._kept.sum(), 1)
         usual = variance / (data.mean_weight() or 1)  # For an observation of the mean weight.
@@ -88,13 +139,23 @@ class Residuals:
         cols = np.column_stack([x.V**2, doubts[1], np.ones(data.shape[1])])
         spread = Spread(rows.astype(np.float32), cols.astype(np.float32), np.full(len(cols), unit))
         noise = np.full(len(cols), unit * math.sqrt(variance))
-        return replace(self._estimate, noise=noise, spread=spread)
+        return replace(self.estimate, noise=noise, spread=spread)
 
     def _doubts(self, axis: int, s: Array, variance: float) -> Array:
         """The variances of each line's coefficients on the other side's orthonormal basis."""
-        counts = self._data.counts(axis)[:, None]
-        lines, length = (np.count_nonzero(self._data.counts(side)) for side in (axis, 1 - axis))
+        counts = self.data.counts(axis)[:, None]
+        lines, length = (np.count_nonzero(self.data.counts(side)) for side in (axis, 1 - axis))
         priors = s**2 / lines
         measured = variance * length / np.maximum(counts - len(s), 1)
         undetermined = np.maximum(1 - counts / max(len(s), 1), 0)
         return np.asarray(np.maximum(np.minimum(measured, priors), undetermined * priors))
+
+
+def _spread_among(groups: Array, sizes: Array) -> float:
+    """Two sizes in one group vary together only through that group's level."""
+    away, counts = sizes / sizes.mean() - 1, np.bincount(groups)
+    products = np.square(np.bincount(groups, away)) - np.bincount(groups, away**2)
+    others = counts[counts > 1] - 1
+    chance = _SIGNIFICANT * _NORMAL_SPREAD * math.sqrt(2 * np.sum(1 + 1 / others))
+    excess = float(np.sum(products[counts > 1] / others)) - chance
+    return math.sqrt(max(excess, 0) / max(int(np.sum(others + 1)), 1))

@@ -1,30 +1,29 @@
 """Robust PCA: the front door."""
 
-from functools import partial
 from typing import Unpack
 
 from . import _checks
 from ._blocks import in_blocks
 from ._checkpoint import PathLike
 from ._control import MAX_ITER, Control, Options
+from ._doubts import warn_of_doubts
+from ._estimate import Centring, Estimate
 from ._fit import Fit, leading
-from ._method_choice import check_block_method, robust_method, warn_if_banded
+from ._method_choice import separation
+from ._noise import significant_rank
 from ._observe import observe
 from ._observed import Observed
-from ._opinion import Opinion
-from ._second_opinion import reviewed
 from ._types import MatrixLike
-from ._warnings import warn
 from .solvers._apg import relaxation
+from .solvers._bayes import factor_estimate
 from .solvers._frnys import nystrom
-from .solvers._noise import significant_rank
 from .solvers._parsumi import robust_subspace
 from .solvers._pcp import pursue
 from .solvers._robust_als import reweighted_split
 from .solvers._split import Split
 from .solvers._staged import staged_split
 
-_METHODS = ("auto", "fradm", "frnys", "pcp", "psvt", "parsumi", "apg", "als")
+_METHODS = ("auto", "fradm", "frnys", "pcp", "psvt", "parsumi", "apg", "als", "factor")
 
 
 def rpca(
@@ -33,6 +32,7 @@ def rpca(
     *,
     mask: MatrixLike = None,
     weights: MatrixLike = None,
+    center: bool = False,
     method: str = "auto",
     checkpoint: PathLike = None,
     **options: Unpack[Options],
@@ -49,10 +49,12 @@ def rpca(
         True where observed. Broadcasts to X.
     weights : array-like, optional
         Multiply the squared residuals; zero is a gap. Broadcast to X.
-    method : {"auto", "fradm", "frnys", "pcp", "psvt", "parsumi", "apg", "als"}
-        "auto" is "parsumi" for small, weakly linked data of a given rank, "als" for data that is
-        mostly gaps, and otherwise "fradm". It tries the others if the answer is in doubt, and
-        warns if doubt remains. Noisy data is refitted on the inliers.
+    center : bool, default False
+        Fit offsets beside the low-rank part, as `complete` does. Needs "auto" or "factor".
+    method : {"auto", "fradm", "frnys", "pcp", "psvt", "parsumi", "apg", "als", "factor"}
+        "auto" is "parsumi" for small, weakly linked data of a given rank. Otherwise it is "fradm",
+        or "als" if there are many gaps, as long as that fits exactly or leaves one noise level
+        throughout. If not, it is "factor", which judges each column on its own scale.
     checkpoint : path, optional
         The fit is saved here as it runs. If the file exists, the same call goes on from it.
     tol : float, optional
@@ -82,41 +84,49 @@ def rpca(
     (1, [[2, 3]])
     """
     _checks.choice("method", method, _METHODS)
+    centred = _checks.flag("center", center)
+    if len(shape := getattr(X, "shape", ())) > 2:
+        raise ValueError(
+            f"X must be two-dimensional, got shape {shape}; for a stack of images, pass "
+            "X.reshape(len(X), -1), or use lrcore.vision.background"
+        )
     observed = in_blocks(X, mask, weights) or observe(X, mask, weights)
-    return fit_robustly(observed, rank, method, options, checkpoint)
+    return fit_robustly(observed, rank, (centred, centred), method, options, checkpoint)[0]
 
 
 def fit_robustly(
-    observed: Observed, rank: int | None, method: str, options: Options, path: PathLike
-) -> Fit:
-    """Choose a solver, and run it."""
-    check_block_method(observed, method, ("auto", "fradm", "als"))
+    observed: Observed,
+    rank: int | None,
+    centring: Centring,
+    method: str,
+    options: Options,
+    path: PathLike = None,
+) -> tuple[Fit, Estimate | None]:
+    """Choose a solver, and run it. Also gives what the fit was made from, except for "frnys"."""
+    observed.check_method(method, ("auto", "fradm", "als", "factor"))
     if rank is not None or method in ("frnys", "psvt", "parsumi"):
         rank = _checks.rank(rank, observed.shape)
+    if any(centring) and method not in ("auto", "factor"):
+        raise ValueError(f'center=True needs method="factor" or "auto", got {method!r}')
     if method == "frnys":
         if path is not None:
             raise ValueError('method="frnys" is one short step, and writes no checkpoint')
-        return nystrom(observed.in_memory(), rank, options)
-    checkpoint = observed.checkpoint(path, rank, robust=1)
-    automatic = method == "auto"
-    if automatic:
-        method = robust_method(observed, rank)
-        if rank is None:
-            warn_if_banded(observed)
+        return nystrom(observed.in_memory(), rank, options), None
+    # Checkpoints from before there was centring have no such entry.
+    centred = {"centred": centring[0] + 2 * centring[1]} if any(centring) else {}
+    checkpoint = observed.checkpoint(path, rank, robust=1 + bool(centred), **centred)
     limit = 1000 if method in ("fradm", "pcp", "psvt") else MAX_ITER
+    is_named = method not in ("auto", "factor")
     with Control(options, observed.shape, observed.dtype, limit, checkpoint) as control:
-        data = observed.in_memory() if method == "parsumi" else observed
-        split = _split(data, control, rank, method)
-        if automatic:
-            opinion = Opinion(method, split, data, rank or split.low_rank.rank)
-            if min(data.shape) > opinion.rank:
-                opinion = reviewed(opinion, partial(_split, data, control), control, bool(rank))
-            method, split = opinion.method, opinion.split
-            if control.stop_reason is None:
-                opinion.warn(bool(rank))
-        if split.low_rank.rank == 0 and split.noisy:
-            warn("no low-rank part stands out from the noise in X; pass a rank to fit one anyway")
-        return observed.adopt(split.fit(method, data, control, rank))
+        if method == "auto":
+            method, estimate = separation(observed, rank, centring, control)
+        elif method == "factor":
+            estimate = factor_estimate(observed, rank, centring, control, robust=True)
+        else:
+            estimate = _split(observed, control, rank, method).estimate(observed)
+        if control.stop_reason is None and (estimate.is_structureless or not is_named):
+            warn_of_doubts(observed, estimate, rank, method)
+        return observed.adopt(estimate.fit(method, observed, control, rank)), estimate
 
 
 def _split(observed: Observed, control: Control, rank: int | None, method: str) -> Split:

@@ -51,10 +51,12 @@ void completion() {
   }
 }
 
-void factor() {
+void factor_with(double errors) {
   const Factors truth = planted(3);
-  in_each_form(truth, 0.15, 0, [&](const Observations& data) {
-    FactorAnalysis analysis(data);
+  in_each_form(truth, 0.15, errors, [&](const Observations& data) {
+    FactorOptions options;
+    options.robust = errors > 0;
+    FactorAnalysis analysis(data, options);
     analysis.start(10);
     for (int step = 0; step < 30; ++step) analysis.sweep();
     const FactorModel model = analysis.model();
@@ -73,6 +75,11 @@ void factor() {
       }
     }
   });
+}
+
+void factor() {
+  factor_with(0);
+  factor_with(0.02);
 }
 
 void programme() {

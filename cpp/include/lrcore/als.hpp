@@ -62,7 +62,8 @@ class LRCORE_API Als {
   void allow_single_precision(bool allowed);
 
   /// Adds up to `count` components: the leading singular vectors of the weighted residual.
-  void grow(Index count);
+  /// Few observations hide those under noise, and call for more power iterations.
+  void grow(Index count, int power_iterations = 1);
   void truncate(Index rank);
 
   void set_estimate(const AlsEstimate& estimate);

@@ -26,6 +26,19 @@ struct ColumnUnits {
 LRCORE_API ColumnUnits standard_units(const Observations& data);
 LRCORE_API ColumnUnits standard_units(const Blocks& data);
 
+/// The same from medians and quantiles, which outliers do not move.
+LRCORE_API ColumnUnits robust_units(const Observations& data);
+LRCORE_API ColumnUnits robust_units(const Blocks& data);
+
+/// A cell is an outlier if it is further from what the rest of its row predicts than its column's
+/// cut, in standard deviations on the row's own scale. If its column has a knee, its value plus the
+/// knee must also differ from the prediction plus the knee by a ratio above exp(log_cut).
+struct OutlierRule {
+  std::vector<double> cuts;  ///< Empty if there are no outliers; infinite for a column of flags.
+  std::vector<double> knees;
+  std::vector<double> log_cuts;
+};
+
 /// What is known of the columns, on the standardised scale.
 struct FactorModel {
   ColumnUnits units;
@@ -36,12 +49,13 @@ struct FactorModel {
   Matrix moments;
   std::vector<double> noise;  ///< The variances ψ.
   double freedom = 0;         ///< The t's degrees of freedom.
+  OutlierRule rule;
 
   [[nodiscard]] Index rank() const { return loadings.cols - 1; }
 };
 
 struct FactorOptions {
-  /// If empty, standard_units().
+  /// If empty, standard_units() or robust_units().
   ColumnUnits units;
   /// Whether the columns measure one thing, as ratings do. Their loadings and means are then drawn
   /// towards common ones, which gives each row an offset.
@@ -49,9 +63,12 @@ struct FactorOptions {
   /// How many samples each row stands for; empty means one. Not for blocks.
   std::vector<double> frequencies;
   std::uint64_t seed = 0;
+  /// Whether outliers are left out, and outlying rows lose weight. A discrete column's noise is
+  /// then at least about step² / 12, so that ties are no evidence of an exact fit.
+  bool robust = false;
 };
 
-/// The kernel keeps nothing for each row, and reads blocks of rows only.
+/// The kernel keeps nothing for each row, and its sweeps read blocks of rows only.
 class LRCORE_API FactorAnalysis {
  public:
   explicit FactorAnalysis(const Observations& data, const FactorOptions& options = {});
@@ -88,6 +105,9 @@ struct FactorRows {
   std::vector<double> variances;
   /// If asked for: a column for each row, with the scores' covariance packed as moments are.
   Matrix covariances;
+  /// The cells that were left out, row by row. Their `weights` are their sizes, in standard
+  /// deviations where τ is one.
+  Entries outliers;
 };
 
 /// The rows need not be those that the model was fitted to.

@@ -136,16 +136,9 @@ class BlockData(Observed):
         return rows.run(_block.asked, question, rows.each(())).pieces
 
     def without_cells(self, rows: Array, cols: Array) -> Self:
-        cells = rows, cols
-
-        def own(shelf: Shelf, axis: int) -> tuple[None, dict[int, Any]]:
-            order = np.lexsort((cells[1 - axis], cells[axis]))
-            lines, positions = cells[axis][order], cells[1 - axis][order]
-            cuts = lines.searchsorted(shelf.edges)
-            spans = {i: slice(cuts[i], cuts[i + 1]) for i in shelf.each()}
-            return None, {i: (lines[s] - shelf.edges[i], positions[s]) for i, s in spans.items()}
-
-        return self._edited(_without, own)
+        return self._edited(
+            _without, lambda shelf, axis: (None, _by_block(shelf, axis, rows, cols))
+        )
 
     def scaled(self, rows: Array, cols: Array) -> Self:
         sides = rows, cols
@@ -198,6 +191,10 @@ class BlockData(Observed):
             _block.errors, shared, {i: (lefts[i], scales[i]) for i in lefts}
         )
 
+    def outliers_at(self, rows: Array, cols: Array, errors: Array) -> MatrixLike:
+        own = _by_block(self._main, self._axis, rows, cols, errors)
+        return self._source.assembled(_block.asked, Observations.outliers_at, own)
+
     def adopt(self, fit: Fit) -> Fit:
         return self._source.adopt(fit)
 
@@ -227,6 +224,19 @@ def _entries(
     return (positions, lines, values, weights) if axis else (lines, positions, values, weights)
 
 
+def _by_block(
+    shelf: Shelf, axis: int, rows: Array, cols: Array, *values: Array
+) -> dict[int, tuple[Array, ...]]:
+    """Cells as each block's own lines and positions, with any values."""
+    lines, positions = (cols, rows) if axis else (rows, cols)
+    order = np.lexsort((positions, lines))
+    parts = np.split(order, lines[order].searchsorted(shelf.edges[1:-1]))
+    return {
+        i: (lines[part] - shelf.edges[i], *(array[part] for array in (positions, *values)))
+        for i, part in enumerate(parts)
+    }
+
+
 def _scattered(size: int, count: int) -> Array:
     """The order of typical_sizes.cpp."""
     step = int(0.618 * size) + 1
@@ -239,7 +249,7 @@ def _columns(data: Observations, indices: Array) -> Observations:
     return data.lines(1, indices).lines(1, np.arange(data.shape[0]))
 
 
-def _without(data: Observations, _: None, cells: tuple[Array, Array]) -> Observations:
+def _without(data: Observations, _: None, cells: tuple[Array, ...]) -> Observations:
     return data.without_cells(*cells)
 
 

@@ -1,19 +1,15 @@
 """Fill the gaps of a table, of triplets or of an array."""
 
 from argparse import ArgumentParser, Namespace
-from functools import reduce
 from pathlib import Path
 
 import numpy as np
 
 from .. import _core
-from .._column_limits import ColumnLimits
 from .._complete import fit_problem
 from .._control import MAX_ITER, Control
 from .._fit import Fit
-from .._observations import Observations
 from .._observed import Observed
-from .._types import Array
 from .._warnings import warn
 from ..io._sources import check_output
 from ..solvers._bayes import ordered_model
@@ -51,14 +47,7 @@ def run(arguments: Namespace) -> None:
         )
         work.describe(fit)
         predict, deviations, error = _predictors(work, data, fit)
-        limits = reduce(ColumnLimits.joined, data.map_rows(_limits))
-        low, high = limits.bounds()
-
-        def fills(rows: Array, cols: Array) -> Array:
-            values = predict(rows, cols).clip(low[cols], high[cols])
-            return np.where(limits.is_whole[cols] & arguments.round, np.rint(values) + 0, values)
-
-        filled = work.write(fills)
+        filled = work.write(work.within_limits(data, predict, arguments.round))
         if arguments.uncertainty:
             work.write_deviations(arguments.uncertainty, deviations)
         work.say(f"filled {filled} cells", filled=filled, expected_error=error)
@@ -87,9 +76,3 @@ def _predictors(work: Job, data: Observed, fit: Fit) -> tuple[Predictor, Predict
         ),
         series.error,
     )
-
-
-def _limits(rows: Observations) -> ColumnLimits:
-    if rows.pattern is None:
-        return ColumnLimits.of(rows.values)
-    return ColumnLimits.of_entries(rows.values, rows.shape[1])

@@ -6,6 +6,7 @@ import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import reduce
 from pathlib import Path
 
 import numpy as np
@@ -14,12 +15,16 @@ from .._arrays import is_dask, is_sparse
 from .._atomic import replacing
 from .._blocks import in_blocks
 from .._blocks._storage import fits, release
+from .._column_limits import ColumnLimits
 from .._control import Options
+from .._extras import require
 from .._fit import Fit
 from .._npz import read_npy
+from .._observations import Observations
 from .._observe import observe
 from .._observed import Observed
 from .._types import Array, MatrixLike
+from ..io._cell_map import PICTURES, CellMap
 from ..io._mapped_file import MappedFile
 from ..io._sources import Source, check_output, open_source
 from ._resources import add_resources, lazy_file, lazy_matrix, resources
@@ -62,6 +67,9 @@ def add_arguments(parser: ArgumentParser) -> None:
         type=Path,
         metavar="FILE",
         help="save the fit as it runs, and resume from it",
+    )
+    parser.add_argument(
+        "--plot", type=Path, metavar="FILE", help="also draw a map of the filled and flagged cells"
     )
     add_resources(parser)
     parser.add_argument("--json", action="store_true", help="print the summary as JSON")
@@ -134,7 +142,7 @@ class Job:
         """
         path, source = self.files[self.arguments.output], self.source
         bounds = self.arguments.clip or (-np.inf, np.inf)
-        filled = 0
+        filled, cells = 0, CellMap(source.matrix.shape)
 
         def flagged(part: MatrixLike, top: int, left: int) -> tuple[Array, Array]:
             if on_flagged is None:
@@ -143,6 +151,7 @@ class Job:
             rows, cols = errors.nonzero()
             if rows.size:
                 on_flagged(rows + top, cols + left, errors[rows, cols])
+                cells.mark("flagged", rows + top, cols + left)
             return rows, cols
 
         def change(rows: slice, cols: slice, block: Array) -> None:
@@ -152,6 +161,7 @@ class Job:
             part = None if outliers is None else outliers[rows, cols]
             wanted[flagged(part, rows.start, cols.start)] = True
             i, j = np.nonzero(wanted)
+            cells.mark("filled", i + rows.start, j + cols.start)
             block[i, j] = np.clip(predict(i + rows.start, j + cols.start), *bounds)
             release(outliers)
 
@@ -159,9 +169,24 @@ class Job:
             source.rewrite(path, change)
         else:
             filled = self._gaps[0].size
+            cells.mark("filled", *self._gaps)
             rows, cols = map(np.append, self._gaps, flagged(outliers, 0, 0))
             source.write(path, rows, cols, np.clip(predict(rows, cols), *bounds))
+        if self.arguments.plot:
+            cells.write(self.files[self.arguments.plot], source.labels)
         return filled
+
+    @staticmethod
+    def within_limits(data: Observed, predict: Predictor, rounded: bool = False) -> Predictor:
+        """Keeps values within what their columns can hold, and whole columns whole if `rounded`."""
+        limits = reduce(ColumnLimits.joined, data.map_rows(_limits))
+        low, high = limits.bounds()
+
+        def limited(rows: Array, cols: Array) -> Array:
+            values = predict(rows, cols).clip(low[cols], high[cols])
+            return np.where(limits.is_whole[cols] & rounded, np.rint(values) + 0, values)
+
+        return limited
 
     def write_deviations(self, output: Path, deviations: Predictor) -> None:
         """Write the input again, with deviations(rows, cols) in the gaps and zeros elsewhere."""
@@ -193,6 +218,12 @@ class Job:
         )
 
 
+def _limits(rows: Observations) -> ColumnLimits:
+    if rows.pattern is None:
+        return ColumnLimits.of(rows.values)
+    return ColumnLimits.of_entries(rows.values, rows.shape[1])
+
+
 def _open(arguments: Namespace) -> Source | MappedFile:
     """A .npy file goes block by block if the workers read it, or if a few copies would not fit."""
     path = arguments.input
@@ -214,7 +245,15 @@ def job(arguments: Namespace, *more_outputs: Path | None) -> Iterator[Job]:
             f"--clip needs LOW ≤ HIGH, got {arguments.clip[0]} and {arguments.clip[1]}"
         )
     check_output(arguments.input, arguments.output)
-    outputs = [path for path in (arguments.output, *more_outputs, arguments.save_model) if path]
+    if arguments.plot:
+        require("matplotlib", "cli")
+        if arguments.plot.suffix.lower() not in PICTURES:
+            raise ValueError(f"--plot {arguments.plot} must end in one of {', '.join(PICTURES)}")
+    outputs = [
+        path
+        for path in (arguments.output, *more_outputs, arguments.save_model, arguments.plot)
+        if path
+    ]
     named = [path for path in (*outputs, arguments.checkpoint) if path]
     for index, path in enumerate(named):
         if path.resolve() in [other.resolve() for other in named[:index]]:

@@ -140,8 +140,8 @@ def _checked_weights(sample_weight: MatrixLike, count: int) -> Array:
     return np.broadcast_to(weights, count)
 
 
-def distinct_rows(X: MatrixLike, weights: Array, least: int) -> tuple[MatrixLike, Array | None]:
-    """Each distinct row once, in a fixed order, with its total weight as a column.
+def distinct_rows(X: MatrixLike, weights: Array, least: int) -> tuple[Array, Array | None]:
+    """The number of each distinct row, in a fixed order, and its total weight as a column.
 
     So a weight of two is the same as a repeat, and the samples' order does not matter. Copies of a
     row would also pass for low-rank structure, errors and all. Rows are repeated up to `least`.
@@ -160,6 +160,4 @@ def distinct_rows(X: MatrixLike, weights: Array, least: int) -> tuple[MatrixLike
     _, first, groups = np.unique(keys, return_index=True, return_inverse=True)
     picked = np.resize(np.arange(len(first)), max(len(first), least))
     totals = np.bincount(groups, weights[rows])[picked]
-    return X[rows[first[picked]]], None if np.ptp(totals) == 0 else (totals / totals.mean())[
-        :, None
-    ]
+    return rows[first[picked]], None if np.ptp(totals) == 0 else (totals / totals.mean())[:, None]

@@ -17,7 +17,7 @@ from .._regression import robust_coefficients
 from .._sparse import with_nan
 from .._types import Array, MatrixLike
 from .._warnings import warn
-from ..solvers._bayes import FactorModel, Series, Units, fitted_model, ordered_model, units_of
+from ..solvers._bayes import FactorModel, Series, Units, fitted_model, ordered_model, scaling_of
 from ._base import SubspaceModel, distinct_rows
 
 # A row this many times as far from the model as any that it was fitted to holds outliers.
@@ -102,7 +102,7 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, SubspaceModel):  # 
         _checks.flag("sample_posterior", self.sample_posterior)
         table = with_nan(X)[weights > 0]
         distinct, relative = distinct_rows(X, weights, rank or 1)
-        data = observe(distinct, labels=((), getattr(self, "feature_names_in_", range(X.shape[1]))))
+        data = observe(X[distinct], labels=(None, getattr(self, "feature_names_in_", None)))
         if (empty := np.flatnonzero(data.counts(1) == 0)).size:
             warn(f"{data.listed(1, empty)} no observation, and so nothing to be filled from")
         if data.density < 1:
@@ -110,7 +110,7 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, SubspaceModel):  # 
         with Control(self._options(None), data.shape, data.dtype) as control:
             model = fitted_model(
                 data,
-                units_of(data),
+                scaling_of(data),
                 rank,
                 control,
                 start=self._model if warm else None,
@@ -175,7 +175,7 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, SubspaceModel):  # 
             served = self._series.serves(table)
             fills = np.where(served[rows], self._series.filled(table, rng)[rows], fills)
         if (empty := np.flatnonzero((gaps & ~served).all(axis=1))).size:
-            labels = (X.index, ()) if hasattr(X, "iloc") else None
+            labels = (X.index, None) if hasattr(X, "iloc") else None
             named = observe(table, may_be_empty=True, labels=labels).listed(0, empty)
             warn(f"{named} no observation; the columns' means stand in there")
         fills = fills.clip(*ColumnLimits(*self._limits).bounds()).clip(*self._bounds())

@@ -1,22 +1,44 @@
 """Robust PCA as a transformer."""
 
+from typing import Any
+
 import numpy as np
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils.validation import check_array, check_is_fitted
 
-from .._regression import residual_means, robust_coefficients
-from .._rpca import rpca
+from .. import _checks
+from .._arrays import is_sparse
+from .._fit import Fit
+from .._noise import SIGMAS_PER_MEDIAN
+from .._observations import Observations
+from .._observe import observe
+from .._regression import residuals_of, robust_coefficients
+from .._rpca import fit_robustly
 from .._types import Array, MatrixLike
+from .._warnings import warn
+from ..solvers._bayes import FactorModel
 from ._base import SubspaceModel, distinct_rows, projected_fit
+from ._scatter import bulk_of, distances, whitening
+
+# A cell's squared distance, in standard deviations, grows only as a logarithm beyond about this.
+# So one wild value does not outweigh a row that is odd throughout.
+_SOFT_LIMIT = 25.0
+# The model allows for long tails, but bends towards a cluster of outlying rows. The bulk's scatter
+# does neither, so its squared distance counts only where this share of it is the larger.
+_BULK_SHARE = 0.5
+# For scoring, exact data is given noise of this share of its size.
+_LEAST_NOISE = 1e-3
 
 
 class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SubspaceModel):  # type: ignore[misc]
-    """The principal subspace of samples with gaps and gross errors. The data is not centred.
+    """The principal components of samples with missing values, outlying cells and outlying rows.
 
     Parameters
     ----------
     n_components : int, optional
         Found if not given; one at least.
+    center : bool, default False
+        Whether to take out each column's mean. Otherwise the means count as a component.
     half_life : float, default 500
         For `partial_fit`: a row counts half as much after this many more. May be infinite.
     tol, max_iter : optional
@@ -28,7 +50,11 @@ class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SubspaceModel
     Attributes
     ----------
     components_ : ndarray of shape (n_components_, n_features_in_)
-        Orthonormal rows.
+        Orthonormal rows, in order of their size among the rows that are not outlying.
+    explained_variance_, explained_variance_ratio_ : ndarray of shape (n_components_,)
+        Those rows' variance along each, and its share of all theirs but the outlying cells'.
+    mean_ : ndarray of shape (n_features_in_,)
+        Zeros, unless `center` is set.
     n_components_, n_iter_ : int
     """
 
@@ -36,6 +62,7 @@ class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SubspaceModel
         self,
         n_components: int | None = None,
         *,
+        center: bool = False,
         half_life: float = 500,
         tol: float | None = None,
         max_iter: int | None = None,
@@ -43,40 +70,152 @@ class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SubspaceModel
         warm_start: bool = False,
     ) -> None:
         self.n_components = n_components
+        self.center = center
         self.half_life = half_life
         self.tol = tol
         self.max_iter = max_iter
         self.random_state = random_state
         self.warm_start = warm_start
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__({"center": False} | state)
+        if "components_" in state and "mean_" not in state:  # From before there was centring.
+            self.mean_: Array = np.zeros_like(self.components_[0])
+            self._noise: Array = np.zeros(len(self.mean_))
+            self._describe_stream()
+
     def _learn(self, X: MatrixLike, weights: Array, rank: int | None, warm: bool) -> None:
-        X, relative = distinct_rows(X, weights, rank or 1)
-        options = self._options(projected_fit(X, self.components_.T) if warm else None)
-        fit = rpca(X, rank, weights=relative, **options)
+        rows, relative = distinct_rows(X, weights, rank or 1)
+        X = X[rows]
+        start = (
+            projected_fit(self._centred(X), self.components_.T)
+            if warm and not self.center
+            else None
+        )
+        fit, points = self._fitted(X, rows, relative, rank, start)
         if fit.rank == 0:
-            fit = rpca(X, 1, weights=relative, **options)
-        squares = np.square(fit.U, dtype=float) * (1 if relative is None else relative)
-        self._keep(fit.Vt, fit.s * np.sqrt(squares.mean(axis=0)), fit.n_iter, weights)
-        self._n_features_out = fit.rank
+            fit, points = self._fitted(X, rows, relative, 1, start)
+        bulk = bulk_of(points)
+        if rank and self._model:
+            bulk &= bulk_of(np.sqrt(self._off_model(self._model, observe(X))[1])[:, None])
+        if rank and fit.noise is not None and rank <= bulk.sum() < len(bulk):
+            # Outlying rows may have taken a component that the others needed.
+            X, rows, relative = X[bulk], rows[bulk], None if relative is None else relative[bulk]
+            fit, points = self._fitted(X, rows, relative, rank, None)
+            bulk = np.ones(len(points), bool)
+        shares = np.ones(bulk.sum()) if relative is None else relative[bulk, 0]
+        shares, coefficients = shares / shares.sum(), (fit.U * fit.s.astype(float))[bulk]
+        middle = shares @ coefficients * self.center
+        self.mean_ = (fit.offsets[1] if fit.offsets else 0) + (middle @ fit.Vt).astype(fit.Vt.dtype)
+        scores, turn = np.linalg.svd((coefficients - middle) * np.sqrt(shares)[:, None], False)[1:]
+        turn *= np.where(turn.max(axis=1) >= -turn.min(axis=1), 1, -1)[:, None]
+        self._keep((turn @ fit.Vt).astype(fit.Vt.dtype), scores, fit.n_iter, weights)
+        self._n_features_out = self.n_components_
+        self._noise = np.zeros(X.shape[1]) if fit.noise is None else fit.noise.astype(float)
+        centre, whitener = whitening(points[bulk])
+        self._within = (
+            (centre, whitener) if self._model else (turn @ (centre - middle), turn @ whitener)
+        )
+        variances = shares @ np.square((coefficients - shares @ coefficients) @ turn.T)
+        self._explain(variances * len(shares) / max(len(shares) - 1, 1))
+
+    def _fitted(
+        self, X: MatrixLike, rows: Array, weights: Array | None, rank: int | None, start: Fit | None
+    ) -> tuple[Fit, Array]:
+        """The fit, and each row's place within its subspace. `rows` are the caller's numbers."""
+        names = getattr(self, "feature_names_in_", None)
+        data = observe(X, weights=weights, labels=(rows.tolist(), names))
+        centring = False, _checks.flag("center", self.center)
+        fit, estimate = fit_robustly(data, rank, centring, "auto", self._options(start))
+        model = estimate and estimate.model
+        self._model = model if isinstance(model, FactorModel) else None
+        return fit, self._model.infer(data).scores if self._model else fit.U * fit.s.astype(float)
+
+    def _explain(self, variances: Array) -> None:
+        self.explained_variance_ = variances
+        self.explained_variance_ratio_ = variances / (variances.sum() + np.sum(self._noise**2) or 1)
+
+    def _describe_stream(self) -> None:
+        """A stream knows only the size of each component's scores, and one level of noise."""
+        scores, spreads = self._stream.scores, self._stream.spreads
+        if spreads.size:
+            self._noise = np.full(len(self.mean_), SIGMAS_PER_MEDIAN * np.median(spreads))
+        self._model = None
+        self._within = np.zeros(len(scores)), np.diag(1 / np.where(scores > 0, scores, np.inf))
+        self._explain(scores**2)
 
     def _follow(self, rows: Array, weights: Array, half_life: float) -> None:
+        rows = self._centred(rows)
         fitted = robust_coefficients(rows, self.components_.T) @ self.components_
-        self.components_, _ = self._stream.follow(
-            self.components_, rows, fitted, weights, half_life, centred=False
+        self.components_, shift = self._stream.follow(
+            self.components_, rows, fitted, weights, half_life, centred=self.center
         )
+        self.mean_ = self.mean_ + shift.astype(self.mean_.dtype)
+        self._describe_stream()
+
+    def _centred(self, X: MatrixLike) -> MatrixLike:
+        if not self.mean_.any():
+            return X
+        if not is_sparse(X):
+            return X - self.mean_.astype(X.dtype)
+        centred = X.copy()
+        centred.data -= self.mean_[X.indices]
+        return centred
 
     def transform(self, X: MatrixLike) -> Array:
         """Each row's coefficients, from a robust fit of that row alone."""
         check_is_fitted(self)
-        return robust_coefficients(self._samples(X, reset=False), self.components_.T)
+        X = self._samples(X, reset=False)
+        if (model := self._model) is None:
+            return robust_coefficients(self._centred(X), self.components_.T)
+        images = self.components_ @ (model.directions * model.units.scales[:, None])
+        scores = model.infer(observe(X, may_be_empty=True)).scores
+        return np.asarray(
+            scores @ images.T + self.components_ @ (model.means - self.mean_), X.dtype
+        )
 
     def inverse_transform(self, X: MatrixLike) -> Array:
         """The clean, complete rows that these coefficients stand for."""
         check_is_fitted(self)
-        return np.asarray(check_array(X) @ self.components_)
+        return np.asarray(check_array(X) @ self.components_ + self.mean_)
 
     def score_samples(self, X: MatrixLike) -> Array:
-        """Minus each row's mean absolute distance from its robust fit: lower is more anomalous."""
+        """Minus each row's distance from the model, within its subspace and off it.
+
+        It is a root mean square over the row's values, in standard deviations: about −1 is usual,
+        and lower is more anomalous. A row with no value gets NaN.
+        """
         check_is_fitted(self)
+        labels = (X.index, None) if hasattr(X, "iloc") else None
         X = self._samples(X, reset=False)
-        return -residual_means(X, robust_coefficients(X, self.components_.T), self.components_.T)
+        rows = observe(X, may_be_empty=True, labels=labels)
+        points, off = self._off_model(self._model, rows) if self._model else self._off_subspace(X)
+        if (empty := np.flatnonzero(rows.counts(0) == 0)).size:
+            warn(f"{rows.listed(0, empty)} no observation, and so no score")
+        counts = np.where(rows.counts(0) > 0, rows.counts(0), np.nan)
+        within = distances(points, *self._within)
+        if self._model:
+            within = np.maximum(np.square(points).sum(axis=1), _BULK_SHARE * within)
+        return np.asarray(-np.sqrt((within + off) / counts))
+
+    @staticmethod
+    def _off_model(model: FactorModel, rows: Observations) -> tuple[Array, Array]:
+        found = model.infer(rows)
+        off = np.maximum(found.distances - np.square(found.scores).sum(axis=1), 0)
+        return found.scores, off + np.bincount(
+            found.outliers[0], _softened(found.outliers[3]), len(off)
+        )
+
+    def _off_subspace(self, X: MatrixLike) -> tuple[Array, Array]:
+        X, basis = self._centred(X), self.components_.T
+        points = robust_coefficients(X, basis)
+        size = np.linalg.norm(self._stream.scores) / np.sqrt(len(basis))
+        noise = max(float(np.median(self._noise)), _LEAST_NOISE * size) or 1.0
+        rows, residuals = residuals_of(X, points, basis)
+        return points, np.asarray(
+            rows.as_outliers(_softened(residuals / np.float64(noise))).sum(axis=1)
+        )
+
+
+def _softened(sizes: Array) -> Array:
+    return np.asarray(2 * _SOFT_LIMIT * np.log(np.hypot(1, sizes / np.sqrt(_SOFT_LIMIT))))

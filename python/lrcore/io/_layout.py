@@ -13,9 +13,12 @@ from ._grid import Grid
 from ._numbers import decimal_mark, parse
 
 _TOP = 30  # Titles and headers end within this many rows.
-_LABEL_NAME = re.compile(
-    r"(?i:(.*[ _.-])?(id|index|date|time|timestamp|zip|label)|unnamed.*|id[ _.-].*)|.*[a-z]I[dD]"
+# A name alone settles nothing: "reaction time" and "body mass index" are measurements.
+_CODE_NAME = re.compile(
+    r"(?i:(.*[ _.-])?(id|date|timestamp|zip|label)|index|time|unnamed.*|id[ _.-].*)|.*[a-z]I[dD]"
 )
+_ORDER_NAME = re.compile(r"(.*[ _.-])?(index|date|time|timestamp)|unnamed.*", re.IGNORECASE)
+_RESTARTS = 0.1  # Of the steps between rows. Measurements turn back in half of them.
 _TOTAL = re.compile(r"(grand )?(totals?|sum):?", re.IGNORECASE)
 _WITH_UNIT = re.compile(r"[-+(]?[$€£¥] ?-?[\d.,]+\)?|-?[\d.,]+ ?[%$€£¥]")
 
@@ -36,6 +39,10 @@ class Layout:
         """A column's cells in the data rows."""
         rows = (self.grid.rows[row] for row in self.rows)
         return [row[index].strip() if index < len(row) else "" for row in rows]
+
+    def cell(self, row: int, index: int) -> str:
+        """One cell of a data row."""
+        return self.grid.rows[int(self.rows[row])][index].strip()
 
     def used_columns(self) -> Array:
         """The columns that hold anything."""
@@ -66,7 +73,10 @@ class Layout:
         values = self.values[:, index]
         if (np.isnan(values) & ~self.text[:, index]).any():
             return False
-        if self.has_header and _LABEL_NAME.fullmatch(self.names[index]):
+        name, known = self.names[index] if self.has_header else "", values[~np.isnan(values)]
+        if _CODE_NAME.fullmatch(name) and (known % 1 == 0).all():
+            return True
+        if _ORDER_NAME.fullmatch(name) and _runs_one_way(known):
             return True
         counts_rows = (
             index == 0 and self.has_header and len(values) > 2 and (np.diff(values) == 1).all()
@@ -74,6 +84,12 @@ class Layout:
         return bool(counts_rows) or all(
             re.fullmatch(r"0\d+", cell) for cell in self.column(index)[:1]
         )
+
+
+def _runs_one_way(values: Array) -> bool:
+    """As a clock does, which may start again now and then for another subject."""
+    steps = np.diff(values)
+    return min(int(np.sum(steps < 0)), int(np.sum(steps > 0))) <= _RESTARTS * len(steps)
 
 
 def find_layout(grid: Grid, missing: Sequence[str], decimal: str | None) -> Layout:

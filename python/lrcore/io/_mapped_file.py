@@ -18,6 +18,7 @@ class MappedFile:
 
     kind = "array"
     carried: Sequence[str] = ()
+    labels = None
 
     def __init__(self, path: Path, missing: Sequence[str]) -> None:
         self.path, self.matrix, self.marks = path.resolve(), read_npy(path), sentinels(missing)
@@ -28,6 +29,10 @@ class MappedFile:
     def label(self, row: int, col: int) -> tuple[str, str]:
         """A cell's indices, from zero."""
         return str(row), str(col)
+
+    def text(self, row: int, col: int) -> str:
+        """A value, with all of its digits."""
+        return str(self.matrix[row, col])
 
     def edges(self) -> Array:
         """Where the file's contiguous lines are cut into blocks."""

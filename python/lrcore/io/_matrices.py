@@ -52,6 +52,10 @@ class MatrixFile:
         """A cell's indices, from zero."""
         return str(row), str(col)
 
+    def text(self, row: int, col: int) -> str:
+        """A value, with all of its digits."""
+        return str(self.matrix[row, col])
+
     def write(self, path: Path, rows: Array, cols: Array, values: Array) -> None:
         """Write the dense matrix, with new values in these cells, as the suffix says."""
         import scipy.io

@@ -42,6 +42,10 @@ class Table:
         """A cell's row number in the file, and its column's name."""
         return str(self._layout.rows[row] + 1), self._layout.names[self._columns[col]]
 
+    def text(self, row: int, col: int) -> str:
+        """A value as the file has it."""
+        return self._layout.cell(row, self._columns[col])
+
     def write(self, path: Path, rows: Array, cols: Array, values: Array) -> None:
         """Write the input again, with new values in these cells."""
         changes: dict[int, dict[int, float]] = defaultdict(dict)
@@ -97,6 +101,11 @@ class Triplets:
     def label(self, row: int, col: int) -> tuple[str, str]:
         """A cell's two IDs."""
         return self._row_ids[row], self._col_ids[col]
+
+    def text(self, row: int, col: int) -> str:
+        """A value as the file has it."""
+        at = self._keys.searchsorted(row * len(self._col_ids) + col, sorter=self._order)
+        return self._layout.cell(self._order[at], 2)
 
     def write(self, path: Path, rows: Array, cols: Array, values: Array) -> None:
         """Write the input again with these values, adding lines for cells that it lacks."""

@@ -8,9 +8,9 @@ import numpy as np
 from .. import _checks, _core
 from .._control import Control
 from .._fit import entry_size
+from .._noise import SIGMAS_PER_MEDIAN
 from .._observed import Observed, check_magnitude
 from .._types import Array
-from ._noise import SIGMAS_PER_MEDIAN
 
 CLIP = _core.Influence.CLIP
 MULTIPLIER = _core.Influence.MULTIPLIER
@@ -55,7 +55,7 @@ class Adm:
         self._rho = None if rho is None else _checks.number("rho", rho, 1)
         self._precision = max(float(np.finfo(observed.dtype).eps), control.tol / 10)
         self._pace = pace
-        self._checkpoint = control.checkpoint
+        self._control = control
         self._moved = math.inf
         self._distance: float | None = None
 
@@ -90,7 +90,7 @@ class Adm:
         self._moved = movement.overall
         self.threshold = threshold
         self._measure(s)
-        self._checkpoint.offer(lambda: (self.sweep.estimate(), None))
+        self._control.offer(lambda: (self.sweep.estimate(), None))
         return max(report.residual / math.sqrt(self.observed.count), movement.overall) / self.size
 
     def _measure(self, s: Array) -> None:

@@ -19,7 +19,7 @@ from ._shrinkage import Shrinkage
 _NEGLIGIBLE = 5e-3
 # With fewer observations for each unknown than this, a spectral start shows only the strongest
 # components truly. The others are then added in stages, with a few sweeps for each.
-_AMPLE, _STAGE_SWEEPS = 3.0, 15
+_AMPLE, _STAGE_SWEEPS, _POWER_ITERATIONS = 3.0, 15, 8
 
 
 def als(
@@ -116,32 +116,27 @@ class AlsRun:
             self._half_step(1)
             self._half_step(0)
 
-    def grow(self, rank: int) -> None:
+    def grow(self, rank: int, is_scarce: bool = False) -> None:
         """Add spectral components up to this rank."""
         sides = sum(self._data.shape)
         require_memory(80 * sides * rank, f"a fit of rank {rank}", "lower the rank")
         before = self.rank
-        self.kernel.grow(rank - before)
+        self.kernel.grow(rank - before, _POWER_ITERATIONS if is_scarce else 1)
         if self.rank > before:
             # The residual held these components, so as a measure of the noise it is too high.
             self.shrinkage.noise /= 4
 
     def fill(self, rank: int) -> None:
         """Converge at this rank. A weak component may die early, and gets further chances."""
-        data = self._data
-        if (
-            isinstance(data, Observed)
-            and data.density < 1
-            and data.count < _AMPLE * data.unknowns(rank)
-        ):
+        if is_scarce := self._is_scarce(rank):
             stage = self.rank
             while (stage := stage + max(stage // 4, 1)) < rank:
-                self.grow(stage)
+                self.grow(stage, is_scarce)
                 self.converge(_STAGE_SWEEPS)
         reached = -1
         while reached < self.rank < rank or reached < 0:
             reached = self.rank
-            self.grow(rank)
+            self.grow(rank, is_scarce)
             self.converge()
 
     def converge(self, sweeps: float = math.inf, negligible: float = _NEGLIGIBLE) -> None:
@@ -153,7 +148,7 @@ class AlsRun:
             loss_has_changed = self.before_sweep()
             self._half_step(0)
             self._half_step(1)
-            control.checkpoint.offer(self._state)
+            control.offer(self._state)
             motion = self.kernel.motion()
             change, size = motion.change / cells, motion.size / cells
             # The moves to come form a geometric series.
@@ -173,6 +168,14 @@ class AlsRun:
     def before_sweep(self) -> bool:
         """For subclasses that change the loss: True if the change rules out stopping now."""
         return False
+
+    def _is_scarce(self, rank: int) -> bool:
+        data = self._data
+        return (
+            isinstance(data, Observed)
+            and data.density < 1
+            and data.count < _AMPLE * data.unknowns(rank)
+        )
 
     def _state(self) -> tuple[_core.Factors, Offsets]:
         estimate = self.settled or self.estimate()

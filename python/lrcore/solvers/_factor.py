@@ -18,6 +18,7 @@ def factor(
     mask: MatrixLike = None,
     weights: MatrixLike = None,
     center: bool = False,
+    robust: bool = False,
     **options: Unpack[Options],
 ) -> Fit:
     """Fit rows as means + loadings·scores + noise, with a noise level for each column.
@@ -34,15 +35,18 @@ def factor(
         If not given, the components that the priors keep.
     center : bool, default False
         Whether the means are `offsets`. Otherwise they are a component, and count in the rank.
+    robust : bool, default False
+        Whether cells far from what the rest of their row predicts become `outliers`, and outlying
+        rows lose weight. A column of two values has no outliers.
 
     Returns
     -------
     Fit
         With `noise`, and with error bars from ``predict(rows, cols, return_std=True)``.
     """
-    centred = _checks.flag("center", center)
+    centred, robust = _checks.flag("center", center), _checks.flag("robust", robust)
     data = in_blocks(X, mask, weights) or observe(X, mask, weights)
     rank = None if rank is None else _checks.rank(rank, data.shape)
     with Control(options, data.shape, data.dtype) as control:
-        estimate = factor_estimate(data, rank, (centred, centred), control)
+        estimate = factor_estimate(data, rank, (centred, centred), control, robust=robust)
         return data.adopt(estimate.fit("factor", data, control, rank))

@@ -8,11 +8,11 @@ import numpy as np
 from .. import _checks, _core
 from .._control import Control, Options
 from .._fit import Fit
+from .._noise import flag_level, inlier_noise
 from .._observations import Observations
 from .._observe import observe
 from .._types import Array, MatrixLike
 from .._warnings import ConvergenceWarning, warn
-from ._noise import flag_level, inlier_noise
 from ._split import error_threshold
 from ._staged import staged_split
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from .. import _core
 from .._control import Control
+from .._noise import SIGMAS_PER_MEDIAN, fitted_share, inlier_noise
 from .._observations import Observations
 from .._observed import check_magnitude
 from .._types import Array
-from ._noise import SIGMAS_PER_MEDIAN, fitted_share, inlier_noise
 from ._second_order import SecondOrder
 
 _SHRINK = 0.8  # Of the threshold, in each step.

@@ -1,6 +1,7 @@
 """PARSuMi: robust completion at a fixed rank, by Wang, Lee, Cheong and Toh."""
 
 import math
+from dataclasses import replace
 from typing import Unpack
 
 import numpy as np
@@ -8,12 +9,12 @@ import numpy as np
 from .. import _checks
 from .._control import MAX_ITER, Control, Options
 from .._fit import Fit, leading
+from .._noise import flag_level
 from .._observations import Observations
 from .._observe import observe
 from .._types import Array, MatrixLike
 from ._apg import relaxation
 from ._huber_start import HuberStart
-from ._noise import flag_level
 from ._second_order import MOST_FACTORED
 from ._split import Split, error_threshold, plain_split
 
@@ -124,4 +125,5 @@ def robust_subspace(
     sizes = np.sqrt(weights) * abs(values - fitted)
     # Any threshold between the largest residual kept and the smallest flagged gives the same E.
     threshold = (sizes[errors == 0].max(initial=0) + sizes[errors != 0].min(initial=np.inf)) / 2
-    return plain_split(observed, low_rank, threshold)
+    is_noisy = flag_level(observed.count) * sigma > least
+    return replace(plain_split(observed, low_rank, threshold), noisy=is_noisy)

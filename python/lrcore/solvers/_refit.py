@@ -4,8 +4,8 @@ import math
 from dataclasses import replace
 
 from .._control import Control
+from .._noise import fitted_share, flag_level, inlier_noise
 from ._adm import REJECT, Adm
-from ._noise import fitted_share, flag_level, inlier_noise
 from ._split import Split, error_threshold, repaired_split
 
 _INLIER_SIGMAS = 3.5

@@ -9,10 +9,10 @@ from .. import _core
 from .._control import Control
 from .._estimate import Estimate
 from .._fit import values_at
+from .._noise import SIGMAS_PER_MEDIAN, fitted_share, flag_level, inlier_noise
 from .._observed import Observed, check_magnitude
 from .._types import Array
 from ._als import AlsRun
-from ._noise import SIGMAS_PER_MEDIAN, fitted_share, flag_level, inlier_noise
 from ._split import Split, error_threshold, plain_split, repaired_split
 
 _CAUCHY = 2.4 * SIGMAS_PER_MEDIAN  # 95% efficient on normal noise.

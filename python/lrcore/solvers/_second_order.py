@@ -13,7 +13,8 @@ from .._observed import check_magnitude
 from .._operators import Problem
 from .._types import Array
 
-MOST_FACTORED = 3000
+# Up to these unknowns and observations, a step takes about a second or less.
+MOST_FACTORED, MOST_OBSERVATIONS = 3000, 2_000_000
 RIDGES = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6)  # As shares of the ridge that leaves nothing.
 _STEPS_PER_RIDGE, _STAGE_GAIN = 8, 1e-3
 

@@ -1,14 +1,16 @@
 """The answer of a robust solver, and the repair of rows and columns that it left behind."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .. import _core
 from .._control import Control
+from .._estimate import Estimate
 from .._fit import Fit, entry_size
 from .._observed import Observed
+from .._residuals import Residuals
 from .._types import Array, MatrixLike
 
 _MOST_REPAIRS = 8
@@ -24,15 +26,33 @@ class Split:
     noisy: bool = False
 
     def suspects(self, observed: Observed, axis: int) -> Array:
-        """Lines that fit far less than is usual, beyond the entries that any line can fit."""
-        spare = np.maximum(observed.counts(axis) - self.low_rank.rank, 1)
-        usual = float(np.median(self.flagged[axis] / spare))
-        return np.flatnonzero(self.flagged[axis] > spare * min(0.5 + usual / 2, 0.9))
+        """The rows or columns that are mostly flagged."""
+        return mostly_flagged(observed, axis, self.flagged[axis], self.low_rank.rank)
+
+    def estimate(self, observed: Observed) -> Estimate:
+        """With the noise of the inliers, if there is any."""
+        estimate = Estimate(
+            self.low_rank,
+            outliers=observed.as_outliers(self.errors),
+            flagged=self.flagged,
+            is_structureless=self.noisy and self.low_rank.rank == 0,
+        )
+        if not self.noisy:
+            return estimate
+        return replace(
+            estimate, noise=np.full(observed.shape[1], Residuals(observed, estimate).inlier_noise)
+        )
 
     def fit(self, method: str, observed: Observed, control: Control, rank: int | None) -> Fit:
         """Finish a call with this answer."""
-        observed.warn_if_undetermined(self.low_rank.rank)
-        return control.finish(method, self.low_rank, observed.as_outliers(self.errors), rank=rank)
+        return self.estimate(observed).fit(method, observed, control, rank)
+
+
+def mostly_flagged(observed: Observed, axis: int, flagged: Array, rank: int) -> Array:
+    """Lines that fit far less than is usual, beyond the entries that any line can fit."""
+    spare = np.maximum(observed.counts(axis) - rank, 1)
+    usual = float(np.median(flagged / spare))
+    return np.flatnonzero(flagged > spare * min(0.5 + usual / 2, 0.9))
 
 
 def error_threshold(
@@ -84,4 +104,5 @@ def _repaired(observed: Observed, split: Split, axis: int, threshold: float) -> 
     spare = observed.counts(axis)[lines] - low_rank.rank
     # At least one observation must bear the fit out, beyond those that any line can fit.
     failed = trial.flagged[axis][lines] > np.minimum(0.8 * spare, spare - 1)
+    failed &= spare >= 0
     return with_lines(np.where(failed[:, None], old, new)) if failed.any() else trial

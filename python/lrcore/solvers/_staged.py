@@ -1,22 +1,31 @@
 """FR-ADM on the fused sweep, with the rank admitted in stages."""
 
+from functools import partial
+
 import numpy as np
 
 from .. import _core
 from .._control import Control
 from .._fit import leading
+from .._noise import RankTest, fitted_share, noise_floor
 from .._observed import Observed
 from ._adm import BRISK, CLIP, MULTIPLIER, Adm, Pace
 from ._balance import Balance
-from ._noise import RankTest, fitted_share, noise_floor
 from ._refit import refit_inliers
-from ._split import Split, error_threshold, repaired_split
+from ._split import Split, error_threshold, plain_split, repaired_split
 
 # Beyond this many thresholds an error's pull fades. With the plain ℓ1 norm, a row that happens to
 # have many errors settles on a wrong answer, even when the threshold falls slowly.
 _REACH = 5.0
 _FIRST_WIDTH = 12
 _PATIENCE = 4
+_TRIAL = 200  # Iterations, for a lower rank to prove exact in.
+# A component within this share of both the rows and the columns may mix blocks of errors. A normal
+# vector covers a third.
+_BLOCK = 0.25
+_LARGEST_BLOCK = 0.025  # Of the observations.
+# So may one that is this much weaker than the first, with an entry this large: a line that lagged.
+_WEAK, _PEAK = 1e-2, 0.6
 
 
 def staged_split(
@@ -36,27 +45,44 @@ def staged_split(
 def _simplest(
     observed: Observed, rank: int | None, control: Control, start: _core.Factors | None
 ) -> Split:
-    """On exact data, a few lagging lines can earn a weak component of their own. Try without it.
-
-    A component costs m + n numbers, and an error two.
-    """
-    split = _solve(observed, rank, control, start)
+    """On exact data, errors can earn components of their own. Then find the least rank that is
+    still exact, but for a few more errors."""
+    best = _solve(observed, rank, control, start)
+    if best.noisy or control.stop_reason:
+        return best
+    may_hold_blocks = rank is None and _has_block(best.low_rank)
+    too_low, trial_rank = 0, best.low_rank.rank // 2 if may_hold_blocks else best.low_rank.rank - 1
     while (
-        not (split.noisy or control.stop_reason)
-        and (strong := strong_rank(split.low_rank)) < split.low_rank.rank
+        trial_rank > too_low
+        and control.may_go_on
+        and (may_hold_blocks or _has_lagged(best.low_rank))
     ):
-        trial = _solve(observed, strong, control, leading(split.low_rank, strong))
-        if trial.noisy or 2 * (trial.flagged[0] - split.flagged[0]).sum() > sum(observed.shape):
-            break
-        split = trial
-    return split
+        # Strong components may be mixed with blocks of errors, so those are found afresh.
+        is_weak = best.low_rank.s[trial_rank] < _WEAK * best.low_rank.s[0]
+        start = leading(best.low_rank, trial_rank) if is_weak else None
+        trial, cut_short = control.attempt(
+            partial(_solve, observed, trial_rank, control, start), _TRIAL
+        )
+        # A component costs m + n numbers, and an error two.
+        price = max(sum(observed.shape) / 2, _LARGEST_BLOCK * observed.count)
+        added = (trial.flagged[0] - best.flagged[0]).sum()
+        if trial.noisy or cut_short or added > price * (best.low_rank.rank - trial_rank):
+            too_low = trial_rank
+        else:
+            best = trial
+        trial_rank = (too_low + best.low_rank.rank) // 2
+    return best
 
 
-def strong_rank(low_rank: _core.Factors) -> int:
-    """The rank, less the last components that are both weak and concentrated on a line."""
-    peaks = np.maximum(abs(low_rank.U).max(axis=0), abs(low_rank.V).max(axis=0))
-    doubtful = (low_rank.s < 1e-2 * low_rank.s.max(initial=0)) & (peaks > 0.6)
-    return low_rank.rank - int(np.cumprod(doubtful[::-1]).sum())
+def _has_block(x: _core.Factors) -> bool:
+    # A unit vector that is even on k places has Σ u⁴ = 1 / k.
+    shares = (1 / (len(f) * np.square(np.square(f)).sum(axis=0)) for f in (x.U, x.V))
+    return bool(((np.maximum(*shares) < _BLOCK) & (x.s >= _WEAK * x.s.max(initial=0))).any())
+
+
+def _has_lagged(x: _core.Factors) -> bool:
+    peaks = np.maximum(abs(x.U).max(axis=0), abs(x.V).max(axis=0))
+    return bool(((x.s < _WEAK * x.s[0]) & (peaks > _PEAK)).any())
 
 
 def _solve(
@@ -74,7 +100,8 @@ def _solve(
         return refit_inliers(adm, rank or adm.rank, control)
     low_rank = adm.sweep.estimate()
     del adm  # The errors can have the multiplier's memory.
-    return repaired_split(observed, low_rank, error_threshold(observed, low_rank, control.tol))
+    finish = plain_split if control.stop_reason else repaired_split
+    return finish(observed, low_rank, error_threshold(observed, low_rank, control.tol))
 
 
 def _descend(adm: Adm, rank: int | None, control: Control) -> bool:

@@ -4,7 +4,7 @@ from ._estimate import factor_estimate
 from ._fitting import NEGLIGIBLE, fitted_model
 from ._model import FactorModel
 from ._series import Series, ordered_model
-from ._units import Units, units_of
+from ._units import Units, scaling_of
 
 __all__ = [
     "NEGLIGIBLE",
@@ -14,5 +14,5 @@ __all__ = [
     "factor_estimate",
     "fitted_model",
     "ordered_model",
-    "units_of",
+    "scaling_of",
 ]

@@ -1,6 +1,9 @@
 """A factor model's answer for the rows that it was fitted to, in the form that `Fit` has."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,10 +17,14 @@ from ..._spread import Spread
 from ..._types import Array
 from ._fitting import NEGLIGIBLE, fitted_model
 from ._model import FactorModel, packed_pairs
-from ._units import units_of
+from ._units import scaling_of
 
 # The means earn a component if they leave the others' span by this many times what chance gives.
 _BEYOND_CHANCE = 3.0
+# If all columns together have less signal than this, in units of their noise, a row's cells say
+# next to nothing of one another.
+_FAINT = 2.0
+_MOST = float(np.finfo(np.float32).max)
 
 
 def factor_estimate(
@@ -25,16 +32,18 @@ def factor_estimate(
     rank: int | None,
     centring: Centring,
     control: Control,
+    *,
+    robust: bool = False,
     like: Estimate | None = None,
 ) -> Estimate:
     """Fit the model. One that is only to judge the answer `like` is rougher, and ignores `init`."""
-    units = units_of(data)
+    scaling = scaling_of(data, robust)
     # Offsets for the rows are one more component to the model.
     width = rank and rank + centring[0]
 
     def sides(model: FactorModel, scores: Array) -> tuple[_core.Factors, Offsets, Array]:
         if any(centring):
-            return _with_offsets(model, scores, rank, centring[0], units[1])
+            return _with_offsets(model, scores, rank, centring[0], scaling.is_shared)
         return _without_offsets(model, scores, rank, data.counts(1))
 
     def offer(kernel: _core.FactorAnalysis) -> None:
@@ -42,27 +51,69 @@ def factor_estimate(
             model = FactorModel.of(kernel)
             return sides(model, np.vstack(data.map_rows(partial(_scores, model))))[:2]
 
-        control.checkpoint.offer(state)
+        control.offer(state)
 
     if like is None:
-        model = fitted_model(data, units, width, control, start=control.init, after_sweep=offer)
+        # Flags come and go at the cut, which keeps the moves of a robust fit from vanishing.
+        negligible = NEGLIGIBLE * (1 + robust)
+        model = fitted_model(
+            data,
+            scaling,
+            width,
+            control,
+            start=control.init,
+            negligible=negligible,
+            after_sweep=offer,
+        )
     else:
         width = width or like.low_rank.rank + 1
-        model = fitted_model(data, units, width, control, negligible=2 * NEGLIGIBLE)
+        model = fitted_model(data, scaling, width, control, negligible=2 * NEGLIGIBLE)
     spread = _SpreadMaker(model, data)
-    scores, row_parts = map(np.vstack, zip(*data.map_rows(spread.rows), strict=True))
+    scores, row_parts, rows, cols, values = _joined(data.map_rows(spread.rows))
     low_rank, offsets, dropped = sides(model, scores)
     # One value, or none, shows nothing of a column's spread. The data's size stands in for it.
     unknown = (data.counts(1) < 2) & (model.units.scales == 0)
     scales = np.where(unknown, data.kernel.largest, model.units.scales)
     noise = np.where(unknown, 1, model.noise * model.units.weights) + dropped
-    return Estimate(
+    estimate = Estimate(
         low_rank,
         offsets,
         noise=scales * np.sqrt(noise),
         spread=spread.finished(row_parts, scales, dropped + unknown),
-        means=(True, units[1]),
+        means=(True, scaling.is_shared),
+        is_structureless=bool(
+            model.units.scales.any() and np.sum(model.directions.T**2 / model.noise) < _FAINT
+        ),
+        model=model,
     )
+    if not robust:
+        return estimate
+    return replace(
+        estimate,
+        outliers=data.outliers_at(rows, cols, values - estimate.at(rows, cols)),
+        flagged=(
+            np.bincount(rows, minlength=data.shape[0]),
+            np.bincount(cols, minlength=data.shape[1]),
+        ),
+    )
+
+
+class _RowResults(NamedTuple):
+    """For some rows: their scores, their part of the spread, and their outlying cells."""
+
+    scores: Array
+    spread: Array
+    rows: Array
+    cols: Array
+    values: Array
+
+
+def _joined(parts: Sequence[_RowResults]) -> _RowResults:
+    firsts = np.cumsum([0, *(len(part.scores) for part in parts[:-1])])
+    shifted = [
+        part._replace(rows=part.rows + first) for part, first in zip(parts, firsts, strict=True)
+    ]
+    return _RowResults(*map(np.concatenate, zip(*shifted, strict=True)))
 
 
 def _scores(model: FactorModel, rows: Observations) -> Array:
@@ -90,7 +141,10 @@ def _without_offsets(
     variances = np.where(model.units.scales > 0, model.noise, np.finfo(float).eps)
     errors = sizes * np.sqrt(variances / np.maximum(counts, 1))  # Of the means.
     shift = np.linalg.lstsq(right / errors[:, None], model.means / errors)[0]
-    if np.mean(np.square((model.means - right @ shift) / errors)) < _BEYOND_CHANCE:
+    if (
+        np.average(np.square((model.means - right @ shift) / errors), weights=counts)
+        < _BEYOND_CHANCE
+    ):
         left = scores + shift
     else:
         left = np.column_stack([scores, np.ones(len(scores))])
@@ -135,15 +189,19 @@ class _SpreadMaker:
             np.vstack([pairs, model.noise, doubts]).T * (model.units.scales > 0)[:, None]
         )
 
-    def rows(self, rows: Observations) -> tuple[Array, Array]:
-        """The scores, and the rows' numbers."""
-        scores, parts = [], []
+    def rows(self, rows: Observations) -> _RowResults:
+        """One pass gives all that the answer needs of the rows."""
+        results = []
         for found in self._model.infer_in_batches(rows):
             pairs = (found.covariances[self._kept] * found.variances).T
             part = np.column_stack([pairs, found.variances, found.scores**2, np.ones(len(pairs))])
-            scores.append(found.scores)
-            parts.append((part @ self._columns.T if self._by_cell else part).astype(np.float32))
-        return np.vstack(scores), np.vstack(parts)
+            part = part @ self._columns.T if self._by_cell else part
+            results.append(
+                _RowResults(
+                    found.scores, part.clip(max=_MOST).astype(np.float32), *found.outliers[:3]
+                )
+            )
+        return _joined(results)
 
     def finished(self, rows: Array, scales: Array, added: Array) -> Spread:
         """With more variance for each column."""

@@ -13,7 +13,7 @@ from ..._observed import Observed, check_magnitude
 from ..._types import Array
 from ..._warnings import warn
 from ._model import FactorModel
-from ._units import Units
+from ._units import Scaling, Units
 
 # By default, sweeps end when one moves the fit by this share of the noise.
 NEGLIGIBLE = 0.015
@@ -28,11 +28,13 @@ _ROUGH = 0.05
 # data's size, or within this many.
 _FEW_NUMBERS = 2.5e6
 _BYTES_PER_MOMENT = 40
+# A robust fit has stalled if nothing falls to this share within so many sweeps.
+_FALL, _PATIENCE = 0.9, 6
 
 
 def fitted_model(
     data: Observed,
-    units: tuple[Units, bool],
+    scaling: Scaling,
     width: int | None,
     control: Control,
     *,
@@ -42,12 +44,15 @@ def fitted_model(
     after_sweep: Callable[[_core.FactorAnalysis], None] = lambda _: None,
 ) -> FactorModel:
     """The model with at most `width` components, or with as many as the priors keep."""
-    check_magnitude("X", data.kernel.largest, data.dtype)
+    typical = np.hypot(*scaling.units[:2]).max() if scaling.is_robust else data.kernel.largest
+    check_magnitude("X", typical, data.dtype)
     repeats = np.empty(0) if frequencies is None else frequencies
-    kernel = _core.FactorAnalysis(data.kernel, *units, repeats, control.seed())
+    kernel = _core.FactorAnalysis(
+        data.kernel, scaling.units, scaling.is_shared, repeats, control.seed(), scaling.is_robust
+    )
 
     def converge(is_enough: Callable[[float], bool] = lambda _: False) -> None:
-        before = kernel.certainties()
+        before, stall = kernel.certainties(), _Stall(kernel)
         for _ in control:
             move, now = kernel.sweep(), kernel.certainties()
             after_sweep(kernel)
@@ -56,7 +61,8 @@ def fitted_model(
             is_fading = len(now) < len(before) or np.any(
                 np.sort(now) < (1 - 2 * negligible) * np.sort(before)
             )
-            if (control.report(residual, kernel.rank) and not is_fading) or is_enough(move):
+            is_done = control.report(residual, kernel.rank) and not is_fading
+            if is_done or is_enough(move) or (scaling.is_robust and stall.after(move)):
                 break
             before = now
 
@@ -69,7 +75,7 @@ def fitted_model(
         kernel.start(width)
 
     if start is not None:
-        kernel.start_from(*_as_start(start, units[0], width))
+        kernel.start_from(*_as_start(start, scaling.units, width))
         converge()
     elif width is not None:
         start_at(width)
@@ -88,6 +94,25 @@ def fitted_model(
         if min(data.shape) - 1 > most and _is_full(kernel, most):
             warn(f"the search for the rank ends at {most}, and X may have more; pass a higher rank")
     return FactorModel.of(kernel)
+
+
+class _Stall:
+    """Cells at the cut can be flagged and released for ever. Such a fit is as good as it gets."""
+
+    def __init__(self, kernel: _core.FactorAnalysis) -> None:
+        self._kernel, self._count = kernel, 0
+        self._least_move = self._noise = math.inf
+
+    def after(self, move: float) -> bool:
+        """Whether neither the moves nor the noise have fallen for a while."""
+        self._count = 0 if move < _FALL * self._least_move else self._count + 1
+        if not self._count:
+            self._least_move = move
+        if self._count < _PATIENCE:
+            return False
+        before, self._noise = self._noise, float(np.median(FactorModel.of(self._kernel).noise))
+        self._count = 0
+        return self._noise > _FALL * before
 
 
 def _first_width(data: Observed) -> int:

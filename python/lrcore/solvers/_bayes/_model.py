@@ -21,6 +21,7 @@ class Rows(NamedTuple):
     distances: Array
     variances: Array
     covariances: Array
+    outliers: tuple[Array, Array, Array, Array]
 
 
 class FactorModel(NamedTuple):
@@ -31,6 +32,7 @@ class FactorModel(NamedTuple):
     moments: Array
     noise: Array
     freedom: float
+    rule: tuple[Array, Array, Array] = (np.empty(0),) * 3
 
     @classmethod
     def of(cls, kernel: _core.FactorAnalysis) -> "FactorModel":

@@ -15,7 +15,7 @@ from ..._types import Array
 from ..._validation import calibration
 from ._fitting import NEGLIGIBLE, fitted_model
 from ._model import FactorModel, unpacked
-from ._units import Units
+from ._units import Scaling, Units
 
 # Each roughly triples the time that a value is remembered for.
 _CORRELATIONS = (0.5, 0.8, 0.93)
@@ -186,7 +186,7 @@ def _fitted(
     directions, noise = np.zeros((len(scales), 0)), np.full(len(scales), 1 - rho**2)
     if innovations.count:
         units = Units(*_core.standard_units(innovations.kernel))
-        model = fitted_model(innovations, (units, False), rank, control, negligible=negligible)
+        model = fitted_model(innovations, Scaling(units), rank, control, negligible=negligible)
         directions = model.directions * units.scales[:, None]
         if not rho:  # Where gaps are long, a column's own values give a poor mean.
             centres = centres + scales * model.means

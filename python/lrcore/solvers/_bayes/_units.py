@@ -24,29 +24,43 @@ class Units(NamedTuple):
     weights: Array
 
 
-def units_of(data: Observed) -> tuple[Units, bool]:
-    """Each column's own unit; or, with True, one for all.
+class Scaling(NamedTuple):
+    """How the model is to see the data."""
+
+    units: Units
+    is_shared: bool = False
+    is_robust: bool = False
+
+
+def scaling_of(data: Observed, robust: bool = False) -> Scaling:
+    """Each column's own unit, or one for all.
 
     They share one only if the pattern is too poor to show each column's, and they look alike. So
     the units of a table's columns never matter.
     """
-    own, counts = Units(*_core.standard_units(data.kernel)), data.counts(1)
+    measure = _core.robust_units if robust else _core.standard_units
+    own, counts = Units(*measure(data.kernel)), data.counts(1)
     is_poor = data.occupancy() < MOSTLY_EMPTY or np.mean(counts[counts > 0] < _THIN) > _THIN_SHARE
     if not (is_poor and _are_alike(own, counts)):
-        return own, False
-    masses = own.weights * counts
+        return Scaling(own, False, robust)
+    # An outlier can be the median of a thin column.
+    masses = own.weights * counts * (counts >= _well_observed(counts) * robust)
     centre = np.average(own.centres, weights=masses)
     scale = np.sqrt(np.average(own.scales**2 + (own.centres - centre) ** 2, weights=masses))
     shared = (
         centre,
         scale * (np.ptp(own.centres[counts > 0]) + own.scales.max() > 0),
-        masses.sum() / data.count,
+        np.average(own.weights, weights=counts),
     )
-    return Units(*(np.full(len(counts), value) for value in shared)), True
+    return Scaling(Units(*(np.full(len(counts), value) for value in shared)), True, robust)
+
+
+def _well_observed(counts: Array) -> float:
+    return min(_THIN, float(np.median(counts[counts > 0])))
 
 
 def _are_alike(own: Units, counts: Array) -> bool:
     """Judged by the columns with the most values."""
-    best = counts >= min(_THIN, np.median(counts[counts > 0]))
+    best = counts >= _well_observed(counts)
     low, high = np.quantile(np.hypot(own.centres, own.scales)[best], [0.1, 0.9])
     return bool(high <= _ALIKE * low)

@@ -1,4 +1,4 @@
-"""Where the first solver fails, method="auto" asks another, or says so."""
+"""Scarce, ill-conditioned and heavily corrupted problems: method="auto" recovers, or says so."""
 
 import numpy as np
 import pytest
@@ -13,20 +13,6 @@ def ill_conditioned(seed, condition, share, missing=0.0, noise=0.0, shape=(240, 
     L /= L.std()
     X = L + g.normal(0, noise, shape) + (g.random(shape) < share) * g.uniform(-10, 10, shape)
     return L, np.where(g.random(shape) < missing, np.nan, X)
-
-
-@pytest.mark.filterwarnings("ignore::UserWarning")
-def test_auto_recovers_what_either_solver_does():
-    rescued = 0
-    for seed in range(4):
-        L, X = ill_conditioned(seed, 100, 0.25, 0.4)
-        first, second, auto = (
-            error(lrcore.rpca(X, 6, method=method).low_rank, L) < 1e-5
-            for method in ("fradm", "als", "auto")
-        )
-        assert auto >= max(first, second)
-        rescued += auto > first
-    assert rescued > 0
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
@@ -52,7 +38,7 @@ def test_hopeless_data_gets_a_warning(call):
         call(X, 10, method="auto" if call is lrcore.rpca else "als")
 
 
-def test_the_budget_and_the_callback_bind_the_second_solver_too():
+def test_the_budget_and_the_callback_bind_every_solver_of_a_call():
     X = ill_conditioned(0, 1e6, 0.1, missing=0.6, noise=0.1)[1]
     with pytest.warns(lrcore.ConvergenceWarning, match="max_iter=30"):
         assert lrcore.rpca(X, 6, max_iter=30).n_iter == 30

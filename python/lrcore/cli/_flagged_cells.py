@@ -1,0 +1,50 @@
+"""The list of flagged cells, largest first, in little memory."""
+
+import csv
+import heapq
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+from .._types import Array
+from ..io._grid_output import as_text, inert
+
+_CELL = np.dtype([("size", "f8"), ("row", "i8"), ("col", "i8"), ("expected", "f8")])
+_READ_AT_ONCE = 1024
+
+
+class FlaggedCells:
+    """Each batch is sorted into a temporary file, and they are merged as they are written."""
+
+    def __init__(self) -> None:
+        self._file = tempfile.TemporaryFile()  # noqa: SIM115
+        self._ends = [0]
+
+    def __len__(self) -> int:
+        return self._ends[-1]
+
+    def close(self) -> None:
+        self._file.close()
+
+    def add(self, rows: Array, cols: Array, expected: Array, sizes: Array) -> None:
+        """`sizes` are in standard deviations, and not negative."""
+        cells = np.rec.fromarrays([sizes, rows, cols, expected], dtype=_CELL)
+        self._file.write(cells[np.argsort(-sizes, kind="stable")].tobytes())
+        self._ends.append(len(self) + len(cells))
+
+    def write(self, path: Path, describe: Callable[[int, int], tuple[str, str, str]]) -> None:
+        """describe(row, col) gives a cell's row, column and value, as the input has them."""
+        batches = map(self._batch, self._ends[:-1], self._ends[1:])
+        with path.open("w", encoding="utf-8", errors="replace", newline="") as file:
+            writer = csv.writer(file)
+            writer.writerow(["row", "column", "value", "expected", "standard_deviations"])
+            for size, row, col, expected in heapq.merge(*batches, key=lambda cell: -cell[0]):
+                writer.writerow([*map(inert, describe(row, col)), as_text(expected), f"{size:.3g}"])
+
+    def _batch(self, first: int, last: int) -> Iterator[tuple[float, int, int, float]]:
+        for start in range(first, last, _READ_AT_ONCE):
+            self._file.seek(start * _CELL.itemsize)
+            size = min(_READ_AT_ONCE, last - start) * _CELL.itemsize
+            yield from np.frombuffer(self._file.read(size), _CELL).tolist()

@@ -1,0 +1,43 @@
+"""The centre and the covariance of the bulk of some points, despite a cluster of others."""
+
+import numpy as np
+from scipy.special import chdtri
+
+from .._noise import SIGMAS_PER_MEDIAN
+from .._types import Array
+
+_BULK = 0.75  # The share of the points that the first estimate rests on.
+_MOST_STEPS = 30
+_FALSE_ALARMS = 1e-6  # Of normal points. So only clusters are left out, and not long tails.
+_FLATTEST = 1e-12  # A direction in which the bulk is flat gets this share of the largest variance.
+
+
+def bulk_of(points: Array) -> Array:
+    """Which points belong: concentration steps as in MCD, from the coordinates' medians."""
+    count, size = points.shape
+    if count * _BULK <= 2 * size or not size:
+        return np.ones(count, bool)
+    away = points - np.median(points, axis=0)
+    spreads = SIGMAS_PER_MEDIAN * np.median(abs(away), axis=0)
+    found = np.square(away / np.where(spreads > 0, spreads, np.inf)).sum(axis=1)
+    kept = np.zeros(count, bool)
+    for _ in range(_MOST_STEPS):
+        before, kept = kept, found <= np.quantile(found, _BULK)
+        if (kept == before).all():
+            break
+        found = distances(points, *whitening(points[kept]))
+    limit = np.median(found) * chdtri(size, _FALSE_ALARMS) / chdtri(size, 0.5)
+    return np.asarray(kept | (found <= limit))
+
+
+def whitening(points: Array) -> tuple[Array, Array]:
+    """The mean, and what takes the points less that to unit covariance."""
+    centre = points.mean(axis=0)
+    values, vectors = np.linalg.eigh((points - centre).T @ (points - centre) / len(points))
+    least = _FLATTEST * (values.max(initial=0) or 1)
+    return centre, vectors / np.sqrt(np.maximum(values, least))
+
+
+def distances(points: Array, centre: Array, whitener: Array) -> Array:
+    """Squared Mahalanobis distances."""
+    return np.asarray(np.square((points - centre) @ whitener).sum(axis=1))
