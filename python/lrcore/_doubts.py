@@ -28,7 +28,9 @@ def warn_of_doubts(data: Observed, estimate: Estimate, rank: int | None, method:
     if flagged is None or (rank or 1) == min(data.shape):
         return  # Anything can be fitted, as the caller knows.
     for axis in (0, 1):
-        if (lines := mostly_flagged(data, axis, flagged[axis], found * (method != "factor"))).size:
+        lines = mostly_flagged(data, axis, flagged[axis], found * (method != "factor"))
+        # Those that are too thin to be fitted get a warning of their own.
+        if (lines := lines[data.counts(axis)[lines] >= found]).size:
             warn(
                 f"{data.listed(axis, lines)} mostly gross errors; "
                 "the low-rank part there is a guess"

@@ -37,8 +37,8 @@ _EXACT_SHARE, _REFINING_SWEEPS = 1e-12, 200
 _MOSTLY_SEEN = 0.75
 # A fast solver runs in rounds, in one of which it finishes most planted problems. It gets another
 # if its residuals are even, or are small beside the data and still falling by this factor.
-_ROUND, _MOST_ITERATIONS = {"fradm": 50, "als": 1000}, 2000
-_NEAR, _PROGRESS = 0.05, 0.5
+_ROUND, _MOST_ITERATIONS = {"fradm": 25, "als": 1000}, 2000
+_NEAR, _PROGRESS = 0.1, 0.7
 
 # An exact fit counts only with this many observations for each unknown. Any data has one with one.
 _BEYOND_THE_UNKNOWNS = 1.2

@@ -104,5 +104,4 @@ def _repaired(observed: Observed, split: Split, axis: int, threshold: float) -> 
     spare = observed.counts(axis)[lines] - low_rank.rank
     # At least one observation must bear the fit out, beyond those that any line can fit.
     failed = trial.flagged[axis][lines] > np.minimum(0.8 * spare, spare - 1)
-    failed &= spare >= 0
     return with_lines(np.where(failed[:, None], old, new)) if failed.any() else trial

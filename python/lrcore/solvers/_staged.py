@@ -9,6 +9,7 @@ from .._control import Control
 from .._fit import leading
 from .._noise import RankTest, fitted_share, noise_floor
 from .._observed import Observed
+from .._types import Array
 from ._adm import BRISK, CLIP, MULTIPLIER, Adm, Pace
 from ._balance import Balance
 from ._refit import refit_inliers
@@ -57,9 +58,12 @@ def _simplest(
         and control.may_go_on
         and (may_hold_blocks or _has_lagged(best.low_rank))
     ):
-        # Strong components may be mixed with blocks of errors, so those are found afresh.
-        is_weak = best.low_rank.s[trial_rank] < _WEAK * best.low_rank.s[0]
-        start = leading(best.low_rank, trial_rank) if is_weak else None
+        kept = np.sort(np.argsort(-_reach(x := best.low_rank))[:trial_rank])
+        start = (
+            _core.Factors(x.U[:, kept], x.s[kept], x.V[:, kept])
+            if may_hold_blocks
+            else leading(x, trial_rank)
+        )
         trial, cut_short = control.attempt(
             partial(_solve, observed, trial_rank, control, start), _TRIAL
         )
@@ -74,10 +78,15 @@ def _simplest(
     return best
 
 
-def _has_block(x: _core.Factors) -> bool:
+def _reach(x: _core.Factors) -> Array:
+    """For each component, the share of the rows that it covers, or of the columns if more."""
     # A unit vector that is even on k places has Σ u⁴ = 1 / k.
     shares = (1 / (len(f) * np.square(np.square(f)).sum(axis=0)) for f in (x.U, x.V))
-    return bool(((np.maximum(*shares) < _BLOCK) & (x.s >= _WEAK * x.s.max(initial=0))).any())
+    return np.asarray(np.maximum(*shares))
+
+
+def _has_block(x: _core.Factors) -> bool:
+    return bool(((_reach(x) < _BLOCK) & (x.s >= _WEAK * x.s.max(initial=0))).any())
 
 
 def _has_lagged(x: _core.Factors) -> bool:

@@ -195,7 +195,8 @@ class _SpreadMaker:
         for found in self._model.infer_in_batches(rows):
             pairs = (found.covariances[self._kept] * found.variances).T
             part = np.column_stack([pairs, found.variances, found.scores**2, np.ones(len(pairs))])
-            part = part @ self._columns.T if self._by_cell else part
+            if self._by_cell:  # NumPy's threads would go on to slow the kernel's passes.
+                part = Observations(part).linear_map().apply(self._columns.T, False)
             results.append(
                 _RowResults(
                     found.scores, part.clip(max=_MOST).astype(np.float32), *found.outliers[:3]
