@@ -5,6 +5,7 @@ project(lrcore VERSION ${_version} LANGUAGES CXX)
 
 option(LRCORE_PYTHON "Build the Python extension" OFF)
 option(LRCORE_CPU_LEVELS "Also build the library for x86-64-v3 (AVX2 and FMA)" ON)
+option(LRCORE_UNITY "Compile each folder as one unit: a quicker build, but slower rebuilds" ON)
 option(LRCORE_WERROR "Treat compiler warnings as errors" OFF)
 
 if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)

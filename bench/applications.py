@@ -13,7 +13,7 @@ from scipy.optimize import linear_sum_assignment
 
 import lrcore
 from lrcore import vision
-from lrcore.io._video import open_clip
+from lrcore.io.media.video import open_clip
 from lrcore.solvers._lrr import default_sparsity, next_penalty, thin_svd
 from lrcore.vision._warps import shifted
 from problems import data_path, error

@@ -11,7 +11,7 @@ import numpy as np
 
 from harness import SETTLE_SECONDS
 from lrcore import _core
-from lrcore._observe import observe
+from lrcore._data.intake import observe
 from problems import corrupted, ratings
 
 

@@ -38,7 +38,7 @@ def r1():
             L, X = corrupted(side, size)
             work = f"`rpca(X, 10)`, {side}², 10% outliers in ±{size}"
             peer = accelerated_projections(X, L)
-            yield compare("R1", work, ours(partial(lrcore.rpca, X, 10), L), [peer], 8, exact)
+            yield compare("R1", work, ours(partial(lrcore.rpca, X, 10), L), [peer], 20, exact)
 
 
 def r2():
@@ -49,7 +49,7 @@ def r2():
         run = partial(rpca_pcp_ialm, X, 1000**-0.5, verbose=False)
         peer = Side("`pyrpca`", run, lambda pair, L=L: error(pair[0], L))
         work = f"`rpca(X)`, 1000², 10% outliers in ±{size}"
-        yield compare("R2", work, ours(partial(lrcore.rpca, X), L), [peer], 40, exact)
+        yield compare("R2", work, ours(partial(lrcore.rpca, X), L), [peer], 200, exact)
 
 
 def r3():

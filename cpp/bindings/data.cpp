@@ -121,6 +121,8 @@ void bind_data(py::module_& module) {
            [](Self self) { return to_numpy(released([&] { return self.column_groups(); })); })
       .def("linked_groups", &Observations::linked_groups, ReleaseGil());
 
+  module.def("sampling_order",
+             [](Index size, Index count) { return to_numpy(sampling_order(size, count)); });
   module.def("typical_sizes",
              [](Self data) { return to_numpy(released([&] { return typical_sizes(data); })); });
 

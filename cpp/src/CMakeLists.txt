@@ -1,12 +1,19 @@
 include(CheckCXXCompilerFlag)
 include(CMakePackageConfigHelpers)
-file(GLOB _sources CONFIGURE_DEPENDS *.cpp)
+file(GLOB_RECURSE _sources CONFIGURE_DEPENDS *.cpp)
+# Most of a build goes to instantiating Eigen's templates, which the files of one unit share.
+foreach(_source ${_sources})
+  cmake_path(GET _source PARENT_PATH _folder)
+  cmake_path(GET _folder FILENAME _family)
+  set_source_files_properties(${_source} PROPERTIES UNITY_GROUP ${_family})
+endforeach()
 
 # One copy of liblrcore. All copies share a soname; the dynamic loader picks the best for the CPU.
 function(lrcore_add_library target directory)
   add_library(${target} SHARED ${_sources})
   target_include_directories(${target} PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/cpp/include>
                                               $<INSTALL_INTERFACE:include>)
+  target_include_directories(${target} PRIVATE ${CMAKE_CURRENT_SOURCE_DIR})
   target_compile_features(${target} PUBLIC cxx_std_17)
   target_link_libraries(${target} PRIVATE $<BUILD_INTERFACE:lrcore_eigen> OpenMP::OpenMP_CXX)
   target_compile_definitions(${target} PRIVATE EIGEN_MPL2_ONLY EIGEN_DONT_PARALLELIZE
@@ -18,6 +25,7 @@ function(lrcore_add_library target directory)
   target_compile_options(${target} PRIVATE -fno-trapping-math -fno-math-errno -ffp-contract=fast
                                            -Wno-ignored-attributes ${ARGN})
   set_target_properties(${target} PROPERTIES OUTPUT_NAME lrcore
+                        UNITY_BUILD ${LRCORE_UNITY} UNITY_BUILD_MODE GROUP
                         LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/${directory})
   if(CMAKE_SYSTEM_NAME STREQUAL Linux)
     target_link_options(${target} PRIVATE

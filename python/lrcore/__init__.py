@@ -4,14 +4,10 @@ import importlib
 from types import ModuleType
 
 from . import solvers
-from ._build_info import __version__, build_info
-from ._cluster import cluster
-from ._complete import complete, recover
+from ._api import cluster, complete, recover, rpca, svd, svt
 from ._fit import Fit, load
-from ._rpca import rpca
-from ._svd import svd
-from ._svt import svt
-from ._warnings import ConvergenceWarning
+from ._support import ConvergenceWarning, __version__, build_info
+from ._support import find_moved_modules as _find_moved_modules
 
 __all__ = [
     "ConvergenceWarning",
@@ -28,6 +24,8 @@ __all__ = [
     "svt",
     "vision",
 ]
+
+_find_moved_modules()
 
 
 def __getattr__(name: str) -> ModuleType:

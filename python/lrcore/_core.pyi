@@ -1,7 +1,7 @@
 from collections.abc import Callable
 from typing import ClassVar, overload
 
-from ._types import Array
+from ._support import Array
 
 def build_info() -> dict[str, str | int]: ...
 
@@ -58,6 +58,7 @@ def run_block(
 def compress(
     data: Array, row_of: Array, col_of: Array, rows: int, cols: int
 ) -> tuple[Array, Array, Array]: ...
+def sampling_order(size: int, count: int, /) -> Array: ...
 def typical_sizes(data: Observations, /) -> tuple[Array, Array]: ...
 def gross_errors(
     data: Observations, low_rank: Factors, threshold: float, out: Array

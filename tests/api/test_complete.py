@@ -9,7 +9,7 @@ from scipy.sparse.linalg import aslinearoperator
 
 import lrcore
 from lrcore import _core, solvers
-from lrcore._observe import observe
+from lrcore._data.intake import observe
 from planted import as_sparse, error, exact_svt, low_rank, with_spectrum
 
 

@@ -14,7 +14,7 @@ from sklearn.metrics import roc_auc_score
 
 import lrcore
 from lrcore import _core
-from lrcore._observe import observe
+from lrcore._data.intake import observe
 from lrcore.cli import main
 from lrcore.estimators import RobustPCA
 from lrcore.solvers import factor

@@ -18,7 +18,7 @@ import lrcore
 from planted import SPECTRA, band, error, low_rank, with_spectrum
 from scenes import clip
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 CMAKE, CTEST = (Path(cmake.CMAKE_BIN_DIR, name) for name in ("cmake", "ctest"))
 
 

@@ -7,10 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lrcore import _core
-from lrcore._fit import no_factors
-from lrcore._linear_maps import operand
-from lrcore._observe import observe
-from lrcore._regression import robust_coefficients
+from lrcore._data.intake import observe
+from lrcore._data.linear_maps import operand
+from lrcore._fit.result import no_factors
+from lrcore.solvers._regression import robust_coefficients
 from planted import SPECTRA, as_sparse, corrupted, error, exact_svt, small_problem, with_spectrum
 
 

@@ -17,8 +17,9 @@ import scipy.sparse
 from distributed import Client, wait
 
 import lrcore
-from lrcore._blocks import _block, in_blocks
-from lrcore._observe import observe
+from lrcore._data import in_blocks
+from lrcore._data.blocks import tasks
+from lrcore._data.intake import observe
 from lrcore.cli import main
 from planted import as_sparse, band, corrupted, error, low_rank
 
@@ -206,7 +207,9 @@ def test_a_worker_may_die_with_its_results_unfetched(client, monkeypatch):
 
 def test_a_slow_worker_keeps_its_blocks(client, monkeypatch):
     """Dask would send them to the idle one, where their multipliers would be out of date."""
-    monkeypatch.setattr("lrcore._blocks._passes.Passes._replay", lambda *_: pytest.fail("replayed"))
+    monkeypatch.setattr(
+        "lrcore._data.blocks.kernel_passes.Passes._replay", lambda *_: pytest.fail("replayed")
+    )
     workers, naps = sorted(client.nthreads()), []
 
     def hold_up_one(record):
@@ -220,7 +223,7 @@ def test_a_slow_worker_keeps_its_blocks(client, monkeypatch):
 
 
 def test_blocks_are_spread_by_threads_and_few_move():
-    from lrcore._blocks._homes import spread
+    from lrcore._data.blocks.placement import spread
 
     holders = {0: ["a"], 1: ["a"], 2: ["a", "b"], 3: ["a"], 4: ["gone"], 5: ["b"]}
     assert spread({}, holders, {"a": 1, "b": 2}) == dict(enumerate("aabbbb"))
@@ -228,28 +231,28 @@ def test_blocks_are_spread_by_threads_and_few_move():
 
 
 def test_a_task_that_runs_twice_changes_nothing(monkeypatch):
-    from lrcore._blocks._shelf import LocalShelf
+    from lrcore._data.blocks.store import LocalStore
 
-    run, calls = LocalShelf.run, []
+    run, calls = LocalStore.run, []
 
     def sometimes_twice(self, task, shared, own):
         calls.append(task)
-        if task is _block.kernel_pass and len(calls) in (8, 20):
+        if task is tasks.kernel_pass and len(calls) in (8, 20):
             run(self, task, shared, dict([next(iter(own.items()))]))
         return run(self, task, shared, own)
 
-    monkeypatch.setattr(LocalShelf, "run", sometimes_twice)
-    monkeypatch.setattr(LocalShelf, "may_lose_caches", True)
+    monkeypatch.setattr(LocalStore, "run", sometimes_twice)
+    monkeypatch.setattr(LocalStore, "may_lose_caches", True)
     fit = lrcore.rpca(da.from_array(X, (100, -1)), 3)
     assert len(calls) > 2 * fit.n_iter - 10
     assert_same(fit, lrcore.rpca(X, 3))
 
 
 def test_a_task_has_one_kernel_thread():
-    from lrcore._blocks._cluster import lazily
+    from lrcore._data.blocks.dask_store import lazily
 
     def threads(*_):
-        return _block.Part([lrcore.build_info()["threads"]])
+        return tasks.Part([lrcore.build_info()["threads"]])
 
     before = lrcore.build_info()["threads"]
     assert dask.compute(*lazily(threads, [None], None, {0: None}), scheduler="sync") == (1,)

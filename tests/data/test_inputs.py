@@ -154,7 +154,7 @@ def test_a_cell_given_twice(fit, form):
 
 @pytest.mark.parametrize("fit", [lrcore.rpca, lrcore.complete])
 def test_a_huge_sparse_matrix(fit, monkeypatch):
-    monkeypatch.setattr("lrcore._memory.memory_limit", lambda: 2**34)
+    monkeypatch.setattr("lrcore._support.memory.memory_limit", lambda: 2**34)
     rows, cols = np.nonzero(SEEN)
     matrix = scipy.sparse.coo_array((L[SEEN], (700 * rows, 800 * cols)), shape=(70000, 70000))
     with pytest.warns(UserWarning, match="no observation"):

@@ -33,7 +33,7 @@ def crash_at(iteration):
 @pytest.fixture
 def path(tmp_path, monkeypatch):
     """Every iteration is saved."""
-    monkeypatch.setattr("lrcore._checkpoint.time.monotonic", lambda: 0.0)
+    monkeypatch.setattr("lrcore._fit.checkpoint.time.monotonic", lambda: 0.0)
     return tmp_path / "checkpoint.npz"
 
 

@@ -5,10 +5,10 @@ import pickle
 
 import numpy as np
 import pytest
+from test_inputs import EVERY, each
 
 import lrcore
 from planted import small_problem
-from test_inputs import EVERY, each
 
 L, X, _ = small_problem()
 ITERATIVE = {
@@ -93,7 +93,15 @@ def test_a_fit_can_be_pickled(fit):
     np.testing.assert_array_equal(copy.outliers, result.outliers)
 
 
-@pytest.mark.parametrize("module", [lrcore._complete, lrcore._rpca, lrcore._svd, lrcore._svt])
+@pytest.mark.parametrize(
+    "module",
+    [
+        lrcore._api.completion,
+        lrcore._api.robust_pca,
+        lrcore._api.truncated_svd,
+        lrcore._api.thresholding,
+    ],
+)
 def test_docstring_examples(module):
     failed, attempted = doctest.testmod(module)
     assert (failed, attempted > 0) == (0, True)

@@ -2,6 +2,7 @@
 
 import io
 import json
+import pickle
 import zipfile
 from pathlib import Path
 
@@ -40,7 +41,7 @@ def test_version_1_still_opens():
     """The files hold fits of outer(1…6, 1…10): plus 7 with a gap, and with an error of 50."""
     truth = np.outer(np.arange(1, 7), np.arange(1, 11))
     completed, robust = (
-        lrcore.load(Path(__file__).parent / f"saved/v1-{n}.npz") for n in ("complete", "rpca")
+        lrcore.load(Path(__file__).parents[1] / f"saved/v1-{n}.npz") for n in ("complete", "rpca")
     )
     np.testing.assert_allclose(completed.low_rank, truth + 7, atol=1e-4)
     assert (completed.method, completed.converged, completed.offsets[1].shape) == (
@@ -50,6 +51,17 @@ def test_version_1_still_opens():
     )
     np.testing.assert_allclose(robust.low_rank, truth, atol=1e-4)
     assert robust.outliers[2, 3] == pytest.approx(50)
+
+
+def test_pickled_fits_of_a_memory_map_and_of_a_dask_array_still_open():
+    """They are of the same matrices, less the 7, and hold functions whose modules have moved."""
+    robust, completed = pickle.loads(
+        (Path(__file__).parents[1] / "saved/v1-from-blocks.pkl").read_bytes()
+    )
+    truth = np.outer(np.arange(1, 7), np.arange(1, 11))
+    np.testing.assert_allclose(robust.low_rank, truth, atol=1e-4)
+    assert robust.outliers[2, 3] == pytest.approx(50)
+    np.testing.assert_allclose(completed.low_rank.compute(), truth, atol=1e-4)
 
 
 @pytest.fixture

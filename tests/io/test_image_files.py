@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from lrcore.io._images import ImageFolder, read_image
-from lrcore.io._video import open_clip
+from lrcore.io.media.images import ImageFolder, read_image
+from lrcore.io.media.video import open_clip
 from scenes import clip, write_lossless
 
 RAMP = np.arange(24).reshape(4, 6)

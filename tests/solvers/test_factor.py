@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import lrcore
 from lrcore import _core
-from lrcore._observe import observe
+from lrcore._data.intake import observe
 from lrcore.solvers import factor
 from lrcore.solvers._bayes._model import FactorModel, unpacked
 from planted import as_sparse, error, low_rank

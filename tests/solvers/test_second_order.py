@@ -7,7 +7,7 @@ import scipy.linalg
 
 import lrcore
 from lrcore import _core, _penalties
-from lrcore._observe import observe
+from lrcore._data.intake import observe
 from lrcore.solvers import lmgn, programme, varpro
 from planted import band, error, lost_tracks, low_rank, with_spectrum
 
@@ -51,7 +51,7 @@ def test_a_band_is_completed(options):
 
 
 def test_conjugate_gradients_take_over_on_large_systems(monkeypatch):
-    monkeypatch.setattr("lrcore.solvers._second_order.MOST_FACTORED", 0)
+    monkeypatch.setattr("lrcore.solvers._second_order._steps.MOST_FACTORED", 0)
     assert error(lmgn(L.T, 3, mask=SEEN.T).low_rank, L.T) < 1e-6
 
 

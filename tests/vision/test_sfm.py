@@ -99,7 +99,7 @@ def test_pickup(data_dir):
 
 
 def test_tracks_in_a_table(tmp_path):
-    from lrcore.io._track_files import read_tracks
+    from lrcore.io.tables.track_files import read_tracks
 
     path = tmp_path / "tracks.csv"
     path.write_text("9,,7,1,5\n2,,8,3,4\n6,,1,9,2\n5,,3,2,8\n")

@@ -70,6 +70,8 @@ struct Margins {
 
 /// The lower quartile of up to 32 magnitudes that are not zero; zero if there are none.
 LRCORE_API Margins<double> typical_sizes(const Observations& data);
+/// The first `count` places that it looks at, in a row or column of this size.
+LRCORE_API std::vector<Index> sampling_order(Index size, Index count);
 
 /// Writes M - L where √weight·|M - L| > threshold, and zero elsewhere and in gaps. `out` has the
 /// data's precision; for dense data its order, without padding, and for sparse data its pattern.

@@ -1,8 +1,8 @@
-#include "adm_pass.hpp"
+#include "adm/adm_pass.hpp"
 
-#include "estimate_panels.hpp"
-#include "influence.hpp"
-#include "maps.hpp"
+#include "adm/influence.hpp"
+#include "data/estimate_panels.hpp"
+#include "data/maps.hpp"
 
 namespace lrcore::detail {
 namespace {

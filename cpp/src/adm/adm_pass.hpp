@@ -5,8 +5,8 @@
 // units of the threshold, and still exact to 1e-7 of the error that is left.
 #pragma once
 
-#include "buffer.hpp"
-#include "lines.hpp"
+#include "data/lines.hpp"
+#include "linalg/buffer.hpp"
 #include "lrcore/adm_sweep.hpp"
 
 namespace lrcore::detail {

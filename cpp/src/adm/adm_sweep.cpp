@@ -1,10 +1,10 @@
 #include "lrcore/adm_sweep.hpp"
 
-#include "adm_pass.hpp"
-#include "basis.hpp"
-#include "block_passes.hpp"
-#include "maps.hpp"
-#include "products.hpp"
+#include "adm/adm_pass.hpp"
+#include "blocks/block_passes.hpp"
+#include "data/maps.hpp"
+#include "linalg/basis.hpp"
+#include "linalg/products.hpp"
 
 namespace lrcore {
 using namespace detail;

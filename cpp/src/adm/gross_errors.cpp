@@ -1,4 +1,4 @@
-#include "estimate_panels.hpp"
+#include "data/estimate_panels.hpp"
 
 namespace lrcore {
 using namespace detail;

@@ -3,7 +3,7 @@
 
 #include <cmath>
 
-#include "estimate_panels.hpp"
+#include "data/estimate_panels.hpp"
 #include "lrcore/adm_sweep.hpp"
 
 namespace lrcore::detail {

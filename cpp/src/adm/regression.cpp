@@ -2,8 +2,8 @@
 
 #include <limits>
 
-#include "gather.hpp"
-#include "robust_line.hpp"
+#include "adm/robust_line.hpp"
+#include "linalg/gather.hpp"
 
 namespace lrcore {
 namespace detail {
@@ -80,7 +80,7 @@ Matrix robust_coefficients(const Observations& data, ConstView basis) {
     return std::numeric_limits<ScalarOf<decltype(lines)>>::epsilon();
   };
   const double precision = 4 * std::visit(epsilon, data.impl().lines);
-  const TwoWay lines(data, false);
+  const LineReader lines(data, false);
   Mat result(data.rows(), basis.cols);
   const double cost = 50.0 * static_cast<double>(basis.cols + 1);
   for_chunks(lines.chunks(0, cost, 10 * cost), [&](int, Range range) {

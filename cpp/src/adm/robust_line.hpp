@@ -2,8 +2,8 @@
 
 #include <vector>
 
-#include "normal_equations.hpp"
-#include "two_way.hpp"
+#include "data/line_reader.hpp"
+#include "linalg/normal_equations.hpp"
 
 namespace lrcore::detail {
 

@@ -1,9 +1,9 @@
 #include "lrcore/als.hpp"
 
-#include "basis.hpp"
-#include "half_step.hpp"
-#include "maps.hpp"
-#include "products.hpp"
+#include "als/half_step.hpp"
+#include "data/maps.hpp"
+#include "linalg/basis.hpp"
+#include "linalg/products.hpp"
 
 namespace lrcore {
 using namespace detail;

@@ -4,7 +4,7 @@
 #include <array>
 #include <memory>
 
-#include "common.hpp"
+#include "linalg/common.hpp"
 #include "lrcore/als.hpp"
 
 namespace lrcore::detail {

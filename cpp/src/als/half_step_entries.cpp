@@ -1,8 +1,8 @@
 // Alternating least squares on observed entries: every line is a small problem of its own.
 #include <utility>
 
-#include "block_passes.hpp"
-#include "maps.hpp"
+#include "blocks/block_passes.hpp"
+#include "data/maps.hpp"
 
 namespace lrcore::detail {
 namespace {

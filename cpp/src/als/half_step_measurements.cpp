@@ -1,7 +1,7 @@
 // Alternating least squares through a linear operator.
-#include "half_step.hpp"
-#include "products.hpp"
-#include "sensor.hpp"
+#include "als/half_step.hpp"
+#include "data/measurement_operator.hpp"
+#include "linalg/products.hpp"
 
 namespace lrcore::detail {
 namespace {
@@ -12,7 +12,7 @@ constexpr double kEnough = 0.01;  // The fall in the squared gradient that ends 
 class MeasurementSolver final : public HalfSolver {
  public:
   MeasurementSolver(const Measurements& data, std::uint64_t seed)
-      : sensor_(data), curvature_(mean_curvature(data, seed)) {
+      : operator_(data), curvature_(mean_curvature(data, seed)) {
     require(curvature_ > 0,
             "the operator measures nothing: it is zero wherever the weights are not");
     masses = {Vec::Constant(data.rows, curvature_ * static_cast<double>(data.cols)),
@@ -30,14 +30,14 @@ class MeasurementSolver final : public HalfSolver {
     double norm = INFINITY;
     double enough = 0;
     for (int step = 0; step < kMostSteps; ++step) {
-      const Mat gradient = product(sensor_.adjoint(side, left), problem.basis) -
+      const Mat gradient = product(operator_.adjoint(side, left), problem.basis) -
                            problem.coefficients * ridge.asDiagonal();
       const double next = gradient.colwise().squaredNorm().dot(scaling);
       if (step == 0) enough = kEnough * next;
       if (next <= enough) break;
       direction = gradient * scaling.asDiagonal() + (next / norm) * direction;
       norm = next;
-      const Vec image = sensor_.forward(side, direction, problem.basis);
+      const Vec image = operator_.forward(side, direction, problem.basis);
       const double length =
           norm / (weighted_squares(image) + direction.colwise().squaredNorm().dot(ridge));
       if (!std::isfinite(length)) break;
@@ -53,18 +53,19 @@ class MeasurementSolver final : public HalfSolver {
 
   [[nodiscard]] std::unique_ptr<LinearMap> residual(
       const std::array<HalfProblem, 2>& sides) const override {
-    return owning_map(sensor_.adjoint(0, residuals(sides[0])));
+    return owning_map(operator_.adjoint(0, residuals(sides[0])));
   }
 
  private:
   [[nodiscard]] Vec residuals(const HalfProblem& problem) const {
-    return sensor_.values() - sensor_.forward(problem.side, problem.coefficients, problem.basis);
+    return operator_.values() -
+           operator_.forward(problem.side, problem.coefficients, problem.basis);
   }
   [[nodiscard]] double weighted_squares(const Vec& y) const {
-    return sensor_.weights().dot(y.cwiseAbs2());
+    return operator_.weights().dot(y.cwiseAbs2());
   }
 
-  Sensor sensor_;
+  MeasurementOperator operator_;
   double curvature_;
 };
 

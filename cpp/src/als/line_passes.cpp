@@ -1,8 +1,8 @@
-#include "line_passes.hpp"
+#include "als/line_passes.hpp"
 
 #include <numeric>
 
-#include "line_solver.hpp"
+#include "als/line_solver.hpp"
 
 namespace lrcore::detail {
 namespace {
@@ -97,7 +97,7 @@ class MemoryPasses final : public LinePasses {
     return std::accumulate(sums.begin(), sums.end(), 0.0);
   }
 
-  TwoWay lines_;
+  LineReader lines_;
 };
 
 }  // namespace

@@ -1,7 +1,7 @@
 // The passes of alternating least squares. In each, a line needs only its own observations.
 #pragma once
 
-#include "half_step.hpp"
+#include "als/half_step.hpp"
 
 namespace lrcore::detail {
 

@@ -1,11 +1,11 @@
-#include "line_solver.hpp"
+#include "als/line_solver.hpp"
 
 namespace lrcore::detail {
 namespace {
 
 // A line need not be solved better than the other side is known. This is the fall in the squared
 // gradient that ends its conjugate gradients.
-constexpr float kEnough = 0.01F;
+constexpr float kLineFall = 0.01F;
 
 }  // namespace
 
@@ -138,7 +138,7 @@ double LineSolver::by_conjugate_gradients(const Vec& ridge, double mean_curvatur
 
   direction = scaling * gradient;
   float norm = (gradient * direction).sum();
-  const float enough = kEnough * norm;
+  const float enough = kLineFall * norm;
   double fall = 0;
   for (Index iteration = 0; iteration < width && norm > enough; ++iteration) {
     image = damping * direction;

@@ -1,10 +1,10 @@
 // Ridge regression of one line of observations on the rows of a factor.
 #pragma once
 
-#include "gather.hpp"
-#include "line_passes.hpp"
-#include "normal_equations.hpp"
-#include "single_gram.hpp"
+#include "als/line_passes.hpp"
+#include "als/single_gram.hpp"
+#include "linalg/gather.hpp"
+#include "linalg/normal_equations.hpp"
 
 namespace lrcore::detail {
 

@@ -1,7 +1,7 @@
-#include "single_gram.hpp"
+#include "als/single_gram.hpp"
 
-#include "products.hpp"
-#include "simd.hpp"
+#include "linalg/products.hpp"
+#include "linalg/simd.hpp"
 
 namespace lrcore::detail {
 namespace {

@@ -1,7 +1,7 @@
 // One line's Gram matrix and residuals in single precision, in one pass over its observations.
 #pragma once
 
-#include "two_way.hpp"
+#include "data/line_reader.hpp"
 
 namespace lrcore::detail {
 

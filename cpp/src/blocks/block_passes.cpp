@@ -2,9 +2,9 @@
 //
 // common[0] is a column of scalars: the pass, and then its own. common[1] is the other side's
 // basis.
-#include "block_passes.hpp"
+#include "blocks/block_passes.hpp"
 
-#include "packed.hpp"
+#include "linalg/packed.hpp"
 
 namespace lrcore {
 namespace detail {

@@ -1,10 +1,10 @@
 // The kernels' passes, sent to blocks as tasks.
 #pragma once
 
-#include "adm_pass.hpp"
-#include "column_profile.hpp"
-#include "factor_passes.hpp"
-#include "line_passes.hpp"
+#include "adm/adm_pass.hpp"
+#include "als/line_passes.hpp"
+#include "factor/column_profile.hpp"
+#include "factor/factor_passes.hpp"
 
 namespace lrcore::detail {
 

@@ -3,7 +3,7 @@
 #include <utility>
 #include <vector>
 
-#include "parallel.hpp"
+#include "linalg/parallel.hpp"
 
 namespace lrcore::detail {
 

@@ -2,8 +2,8 @@
 #include <limits>
 #include <string>
 
-#include "lines.hpp"
-#include "simd.hpp"
+#include "data/lines.hpp"
+#include "linalg/simd.hpp"
 
 namespace lrcore::detail {
 namespace {

@@ -2,8 +2,8 @@
 
 #include <string>
 
-#include "buffer.hpp"
-#include "transpose.hpp"
+#include "data/transpose.hpp"
+#include "linalg/buffer.hpp"
 
 namespace lrcore {
 using namespace detail;

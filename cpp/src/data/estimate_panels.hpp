@@ -1,9 +1,9 @@
 // L = left · rightᵀ at the data's stored entries, a cache-sized piece at a time.
 #pragma once
 
-#include "gather.hpp"
-#include "lines.hpp"
-#include "products.hpp"
+#include "data/lines.hpp"
+#include "linalg/gather.hpp"
+#include "linalg/products.hpp"
 
 namespace lrcore::detail {
 

@@ -1,6 +1,6 @@
-#include "two_way.hpp"
+#include "data/line_reader.hpp"
 
-#include "transpose.hpp"
+#include "data/transpose.hpp"
 
 namespace lrcore::detail {
 namespace {
@@ -101,7 +101,7 @@ void read_across(const DenseLines<T> lines, Range range, Index longest, const Vi
 
 }  // namespace
 
-TwoWay::TwoWay(Observations data, bool both_sides)
+LineReader::LineReader(Observations data, bool both_sides)
     : data_(std::move(data)), across_(data_.impl().lines) {
   const auto transpose = [&](const auto& lines) {
     if constexpr (!kIsDense<decltype(lines)>) {
@@ -125,7 +125,7 @@ TwoWay::TwoWay(Observations data, bool both_sides)
   if (both_sides) std::visit(transpose, data_.impl().lines);
 }
 
-std::vector<Range> TwoWay::chunks(int side, double entry_cost, double line_cost) const {
+std::vector<Range> LineReader::chunks(int side, double entry_cost, double line_cost) const {
   const double total = entry_cost * static_cast<double>(data_.census().observed) +
                        line_cost * static_cast<double>(size(side));
   const int threads = parts_for(total);
@@ -151,7 +151,7 @@ std::vector<Range> TwoWay::chunks(int side, double entry_cost, double line_cost)
   return result;
 }
 
-void TwoWay::read(int side, Range range, const Visit& visit) const {
+void LineReader::read(int side, Range range, const Visit& visit) const {
   const bool along = (side == 0) == data_.impl().lines_are_rows;
   const Index longest =
       *std::max_element(counts(side).begin() + range.begin, counts(side).begin() + range.end);

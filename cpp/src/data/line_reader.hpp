@@ -4,8 +4,8 @@
 #include <array>
 #include <functional>
 
-#include "buffer.hpp"
-#include "lines.hpp"
+#include "data/lines.hpp"
+#include "linalg/buffer.hpp"
 
 namespace lrcore::detail {
 
@@ -22,10 +22,10 @@ struct Line {
 
 /// Side 0 is the rows, and side 1 the columns. Sparse data is copied once, transposed; dense data
 /// is read in place both ways.
-class TwoWay {
+class LineReader {
  public:
   /// Without `both_sides`, only the rows of sparse data can be read.
-  explicit TwoWay(Observations data, bool both_sides = true);
+  explicit LineReader(Observations data, bool both_sides = true);
 
   [[nodiscard]] Index size(int side) const { return side == 0 ? data_.rows() : data_.cols(); }
   [[nodiscard]] const std::vector<Index>& counts(int side) const {

@@ -4,9 +4,9 @@
 
 #include <variant>
 
-#include "common.hpp"
+#include "linalg/common.hpp"
+#include "linalg/parallel.hpp"
 #include "lrcore/observations.hpp"
-#include "parallel.hpp"
 
 namespace lrcore {
 namespace detail {

@@ -1,7 +1,7 @@
-#include "maps.hpp"
+#include "data/maps.hpp"
 
-#include "gather.hpp"
-#include "products.hpp"
+#include "linalg/gather.hpp"
+#include "linalg/products.hpp"
 
 namespace lrcore {
 namespace detail {

@@ -4,7 +4,7 @@
 #include <functional>
 #include <memory>
 
-#include "lines.hpp"
+#include "data/lines.hpp"
 #include "lrcore/linear_map.hpp"
 
 namespace lrcore::detail {

@@ -1,8 +1,8 @@
-#include "sensor.hpp"
+#include "data/measurement_operator.hpp"
 
+#include "data/maps.hpp"
+#include "linalg/products.hpp"
 #include "lrcore/lanczos.hpp"
-#include "maps.hpp"
-#include "products.hpp"
 
 namespace lrcore {
 namespace detail {
@@ -30,7 +30,7 @@ class LeftMultiplication final : public LinearMap {
 
 }  // namespace
 
-Sensor::Sensor(Measurements data) : data_(std::move(data)) {
+MeasurementOperator::MeasurementOperator(Measurements data) : data_(std::move(data)) {
   require(data_.map != nullptr && data_.rows > 0 && data_.cols > 0 &&
               data_.map->cols() == data_.rows * data_.cols,
           "the operator needs one column for each entry of X");
@@ -40,14 +40,14 @@ Sensor::Sensor(Measurements data) : data_(std::move(data)) {
           "values and weights must be finite, and weights zero or more");
 }
 
-Vec Sensor::forward(int side, const In& left, const In& right) const {
+Vec MeasurementOperator::forward(int side, const In& left, const In& right) const {
   // Row by row is the transpose's column by column.
   Mat flat = side == 0 ? product(right, left.transpose()) : product(left, right.transpose());
   flat.resize(flat.size(), 1);
   return applied(*data_.map, flat);
 }
 
-Mat Sensor::adjoint(int side, const Vec& y) const {
+Mat MeasurementOperator::adjoint(int side, const Vec& y) const {
   Mat flat = applied(*data_.map, weights().cwiseProduct(y), true);
   flat.resize(data_.cols, data_.rows);
   if (side == 0) return flat.transpose();
@@ -71,25 +71,25 @@ std::unique_ptr<LinearMap> left_multiplication(const LinearMap& a, Index cols) {
 }
 
 Matrix measure_components(const Measurements& data, const Factors& factors) {
-  const Sensor sensor(data);
+  const MeasurementOperator measuring(data);
   const Svd svd = imported(factors, data.rows, data.cols);
   Mat result(data.map->rows(), svd.rank());
   for (Index k = 0; k < svd.rank(); ++k) {
-    result.col(k) = svd.s[k] * sensor.forward(0, svd.U.col(k), svd.V.col(k));
+    result.col(k) = svd.s[k] * measuring.forward(0, svd.U.col(k), svd.V.col(k));
   }
   return exported(result);
 }
 
 double mean_curvature(const Measurements& data, std::uint64_t seed) {
-  const Sensor sensor(data);
+  const MeasurementOperator measuring(data);
   Rng rng(seed);
   const Mat probes = random_matrix(data.map->cols(), 4, rng);
-  return (sensor.weights().cwiseSqrt().asDiagonal() * applied(*data.map, probes)).squaredNorm() /
+  return (measuring.weights().cwiseSqrt().asDiagonal() * applied(*data.map, probes)).squaredNorm() /
          probes.squaredNorm();
 }
 
 double largest_curvature(const Measurements& data, std::uint64_t seed) {
-  const Vec roots = Sensor(data).weights().cwiseSqrt();
+  const Vec roots = MeasurementOperator(data).weights().cwiseSqrt();
   const auto weighted =
       function_map(roots.size(), data.map->cols(), [&](bool transposed, const In& x) -> Mat {
         if (transposed) return applied(*data.map, roots.asDiagonal() * x, true);

@@ -1,14 +1,14 @@
 #pragma once
 
-#include "common.hpp"
+#include "linalg/common.hpp"
 #include "lrcore/measurements.hpp"
 
 namespace lrcore::detail {
 
 /// Checked measurements, acting on matrices. Side 0 is X, and side 1 is Xᵀ.
-class Sensor {
+class MeasurementOperator {
  public:
-  explicit Sensor(Measurements data);
+  explicit MeasurementOperator(Measurements data);
 
   [[nodiscard]] Index size(int side) const { return side == 0 ? data_.rows : data_.cols; }
   [[nodiscard]] auto values() const { return mapped(data_.values); }

@@ -1,7 +1,7 @@
 #include <limits>
 #include <numeric>
 
-#include "lines.hpp"
+#include "data/lines.hpp"
 
 namespace lrcore {
 using namespace detail;

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "bucket_sort.hpp"
-#include "lines.hpp"
+#include "data/bucket_sort.hpp"
+#include "data/lines.hpp"
 
 namespace lrcore::detail {
 

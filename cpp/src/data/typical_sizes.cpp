@@ -1,6 +1,6 @@
 #include <numeric>
 
-#include "lines.hpp"
+#include "data/lines.hpp"
 
 namespace lrcore {
 using namespace detail;
@@ -86,6 +86,16 @@ std::vector<double> position_sizes(const Lines& lines, int parts) {
 }
 
 }  // namespace
+
+std::vector<Index> sampling_order(Index size, Index count) {
+  std::vector<Index> order;
+  scattered(size, [&](Index i) {
+    if (static_cast<Index>(order.size()) >= count) return false;
+    order.push_back(i);
+    return true;
+  });
+  return order;
+}
 
 Margins<double> typical_sizes(const Observations& data) {
   const int parts = parts_for(static_cast<double>((data.rows() + data.cols()) * kSamples * 8));

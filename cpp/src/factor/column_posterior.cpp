@@ -1,8 +1,8 @@
-#include "column_posterior.hpp"
+#include "factor/column_posterior.hpp"
 
-#include "packed.hpp"
-#include "products.hpp"
-#include "simd.hpp"
+#include "linalg/packed.hpp"
+#include "linalg/products.hpp"
+#include "linalg/simd.hpp"
 
 namespace lrcore::detail {
 namespace {

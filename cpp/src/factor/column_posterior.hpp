@@ -1,7 +1,7 @@
 // The columns' half of a sweep of factor analysis.
 #pragma once
 
-#include "factor_passes.hpp"
+#include "factor/factor_passes.hpp"
 
 namespace lrcore::detail {
 

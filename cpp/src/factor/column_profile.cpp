@@ -1,6 +1,6 @@
-#include "column_profile.hpp"
+#include "factor/column_profile.hpp"
 
-#include "two_way.hpp"
+#include "data/line_reader.hpp"
 
 namespace lrcore::detail {
 namespace {
@@ -79,7 +79,7 @@ Vec profile_of(const Line& line) {
 
 Mat profile_lines(const Observations& data, int side) {
   constexpr double kSortCost = 100;
-  const TwoWay lines(data, side == 1);
+  const LineReader lines(data, side == 1);
   Mat result(lines.size(side), Profile::kFields);
   for_chunks(lines.chunks(side, kSortCost, kSortCost), [&](int, Range range) {
     lines.read(side, range, [&](const Line& line) { result.row(line.index) = profile_of(line); });

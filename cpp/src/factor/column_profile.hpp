@@ -1,7 +1,7 @@
 // What a robust fit must know of each column before it starts.
 #pragma once
 
-#include "common.hpp"
+#include "linalg/common.hpp"
 #include "lrcore/observations.hpp"
 
 namespace lrcore::detail {

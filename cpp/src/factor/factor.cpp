@@ -1,11 +1,11 @@
 #include "lrcore/factor.hpp"
 
-#include "basis.hpp"
-#include "block_passes.hpp"
-#include "column_posterior.hpp"
-#include "packed.hpp"
-#include "products.hpp"
-#include "simd.hpp"
+#include "blocks/block_passes.hpp"
+#include "factor/column_posterior.hpp"
+#include "linalg/basis.hpp"
+#include "linalg/packed.hpp"
+#include "linalg/products.hpp"
+#include "linalg/simd.hpp"
 
 namespace lrcore {
 using namespace detail;

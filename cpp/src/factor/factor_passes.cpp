@@ -1,10 +1,10 @@
-#include "factor_passes.hpp"
+#include "factor/factor_passes.hpp"
 
 #include <optional>
 
-#include "gather.hpp"
-#include "packed.hpp"
-#include "row_screen.hpp"
+#include "factor/row_screen.hpp"
+#include "linalg/gather.hpp"
+#include "linalg/packed.hpp"
 
 namespace lrcore {
 namespace detail {
@@ -19,7 +19,7 @@ constexpr double kClip = 2.5;
 constexpr double kClippedMean = 0.97756;
 
 /// About the multiply-adds for each observation and for each row.
-std::vector<Range> row_chunks(const TwoWay& lines, Index rank) {
+std::vector<Range> row_chunks(const LineReader& lines, Index rank) {
   const auto size = static_cast<double>(rank + 4);
   return lines.chunks(0, size * size / 2, size * size * size);
 }
@@ -27,7 +27,7 @@ std::vector<Range> row_chunks(const TwoWay& lines, Index rank) {
 /// Calls add(row, sums) for every row. Each thread has an `add` from make(), and sums of its own.
 template <class Make>
 Mat sum_over_rows(const Observations& data, Index rank, Index size, const Make& make) {
-  const TwoWay lines(data, false);
+  const LineReader lines(data, false);
   const auto chunks = row_chunks(lines, rank);
   const auto count = static_cast<Index>(chunks.size());
   const auto parts = static_cast<int>(std::min<Index>(count, available_threads()));
@@ -214,7 +214,7 @@ FactorRows infer_rows(const Observations& data, const FactorModel& model, bool w
                     std::vector<double>(rows),
                     Matrix(packed_size(rank), with_covariances ? rows : 0),
                     {}};
-  const TwoWay lines(data, false);
+  const LineReader lines(data, false);
   const auto chunks = row_chunks(lines, rank);
   std::vector<Entries> outliers(chunks.size());
   for_chunks(chunks, [&](int chunk, Range range) {

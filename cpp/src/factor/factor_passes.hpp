@@ -1,7 +1,7 @@
 // The passes of factor analysis. Each reads the rows, and gives sums for every column.
 #pragma once
 
-#include "row_posterior.hpp"
+#include "factor/row_posterior.hpp"
 
 namespace lrcore::detail {
 

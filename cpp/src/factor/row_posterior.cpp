@@ -1,7 +1,7 @@
-#include "row_posterior.hpp"
+#include "factor/row_posterior.hpp"
 
-#include "gather.hpp"
-#include "packed.hpp"
+#include "linalg/gather.hpp"
+#include "linalg/packed.hpp"
 
 namespace lrcore::detail {
 

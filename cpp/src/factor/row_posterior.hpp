@@ -1,9 +1,9 @@
 // One row's scores under a factor model.
 #pragma once
 
+#include "data/line_reader.hpp"
+#include "linalg/normal_equations.hpp"
 #include "lrcore/factor.hpp"
-#include "normal_equations.hpp"
-#include "two_way.hpp"
 
 namespace lrcore::detail {
 

@@ -1,7 +1,7 @@
-#include "row_screen.hpp"
+#include "factor/row_screen.hpp"
 
-#include "gather.hpp"
-#include "products.hpp"
+#include "linalg/gather.hpp"
+#include "linalg/products.hpp"
 
 namespace lrcore::detail {
 namespace {

@@ -1,7 +1,7 @@
 // Finds a row's outliers: the cells that are far from what the rest of the row predicts for them.
 #pragma once
 
-#include "row_posterior.hpp"
+#include "factor/row_posterior.hpp"
 
 namespace lrcore::detail {
 

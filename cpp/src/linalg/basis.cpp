@@ -1,6 +1,6 @@
-#include "basis.hpp"
+#include "linalg/basis.hpp"
 
-#include "products.hpp"
+#include "linalg/products.hpp"
 
 namespace lrcore {
 namespace detail {

@@ -1,8 +1,8 @@
 // Orthonormal bases and SVDs of tall matrices.
 #pragma once
 
+#include "linalg/dense_solvers.hpp"
 #include "lrcore/decompositions.hpp"
-#include "small.hpp"
 
 namespace lrcore::detail {
 

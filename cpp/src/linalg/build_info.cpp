@@ -2,7 +2,7 @@
 
 #include <Eigen/Core>
 
-#include "parallel.hpp"
+#include "linalg/parallel.hpp"
 
 namespace lrcore {
 

@@ -1,6 +1,6 @@
-#include "kronecker.hpp"
-#include "products.hpp"
-#include "small.hpp"
+#include "linalg/dense_solvers.hpp"
+#include "linalg/products.hpp"
+#include "varpro/kronecker.hpp"
 
 namespace lrcore::detail {
 

@@ -1,4 +1,4 @@
-#include "common.hpp"
+#include "linalg/common.hpp"
 
 namespace lrcore::detail {
 

@@ -1,4 +1,4 @@
-#include "small.hpp"
+#include "linalg/dense_solvers.hpp"
 
 #include <Eigen/Cholesky>
 #include <Eigen/Eigenvalues>

@@ -4,7 +4,7 @@
 
 #include <optional>
 
-#include "common.hpp"
+#include "linalg/common.hpp"
 
 namespace lrcore::detail {
 

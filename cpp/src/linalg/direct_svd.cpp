@@ -1,6 +1,6 @@
 #include <Eigen/SVD>
 
-#include "small.hpp"
+#include "linalg/dense_solvers.hpp"
 
 namespace lrcore::detail {
 

@@ -1,4 +1,4 @@
-#include "gather.hpp"
+#include "linalg/gather.hpp"
 
 namespace lrcore::detail {
 namespace {

@@ -3,8 +3,8 @@
 
 #include <cstdint>
 
-#include "common.hpp"
-#include "simd.hpp"
+#include "linalg/common.hpp"
+#include "linalg/simd.hpp"
 
 namespace lrcore::detail {
 

@@ -1,7 +1,7 @@
-#include "normal_equations.hpp"
+#include "linalg/normal_equations.hpp"
 
-#include "products.hpp"
-#include "simd.hpp"
+#include "linalg/products.hpp"
+#include "linalg/simd.hpp"
 
 namespace lrcore::detail {
 

@@ -1,7 +1,7 @@
 // Small weighted least-squares problems whose rows are gathered from a table of factor rows.
 #pragma once
 
-#include "common.hpp"
+#include "linalg/common.hpp"
 
 namespace lrcore::detail {
 

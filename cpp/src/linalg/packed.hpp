@@ -1,7 +1,7 @@
 // Symmetric matrices, stored as their lower triangles, column by column.
 #pragma once
 
-#include "common.hpp"
+#include "linalg/common.hpp"
 
 namespace lrcore::detail {
 

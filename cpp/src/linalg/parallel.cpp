@@ -1,4 +1,4 @@
-#include "parallel.hpp"
+#include "linalg/parallel.hpp"
 
 #include <omp.h>
 #include <pthread.h>

@@ -1,8 +1,8 @@
 #include <Eigen/LU>
 
+#include "linalg/dense_solvers.hpp"
+#include "linalg/products.hpp"
 #include "lrcore/decompositions.hpp"
-#include "products.hpp"
-#include "small.hpp"
 
 namespace lrcore {
 namespace detail {

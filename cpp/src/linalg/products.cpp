@@ -1,6 +1,6 @@
-#include "products.hpp"
+#include "linalg/products.hpp"
 
-#include "parallel.hpp"
+#include "linalg/parallel.hpp"
 
 namespace lrcore::detail {
 namespace {

@@ -1,9 +1,9 @@
 // Parallel products in which one operand is skinny.
 #pragma once
 
-#include "common.hpp"
+#include "linalg/common.hpp"
+#include "linalg/tiles.hpp"
 #include "lrcore/linear_map.hpp"
-#include "tiles.hpp"
 
 namespace lrcore::detail {
 

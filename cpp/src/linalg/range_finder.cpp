@@ -1,5 +1,5 @@
-#include "basis.hpp"
-#include "products.hpp"
+#include "linalg/basis.hpp"
+#include "linalg/products.hpp"
 
 namespace lrcore {
 namespace detail {

@@ -1,9 +1,9 @@
-#include "tiles.hpp"
+#include "linalg/tiles.hpp"
 
 #include <algorithm>
 #include <type_traits>
 
-#include "simd.hpp"
+#include "linalg/simd.hpp"
 
 namespace lrcore::detail {
 namespace {

@@ -1,8 +1,8 @@
-#include "descent.hpp"
+#include "programme/descent.hpp"
 
-#include "maps.hpp"
-#include "products.hpp"
-#include "sensor.hpp"
+#include "data/maps.hpp"
+#include "data/measurement_operator.hpp"
+#include "linalg/products.hpp"
 
 namespace lrcore::detail {
 namespace {
@@ -48,16 +48,16 @@ class EntryDescent final : public Descent {
 class MeasurementDescent final : public Descent {
  public:
   explicit MeasurementDescent(const Measurements& data)
-      : Descent(data.cols, data.rows, true), sensor_(data) {}
+      : Descent(data.cols, data.rows, true), operator_(data) {}
 
   DescentStep at(const Mat& left, const Mat& right, double step, const Mat* /*basis*/) override {
-    const Vec residuals = sensor_.values() - sensor_.forward(1, left, right);
-    return dense_step(0.5 * sensor_.weights().dot(residuals.cwiseAbs2()),
-                      sensor_.adjoint(1, step * residuals));
+    const Vec residuals = operator_.values() - operator_.forward(1, left, right);
+    return dense_step(0.5 * operator_.weights().dot(residuals.cwiseAbs2()),
+                      operator_.adjoint(1, step * residuals));
   }
 
  private:
-  Sensor sensor_;
+  MeasurementOperator operator_;
 };
 
 class LossDescent final : public Descent {

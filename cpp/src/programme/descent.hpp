@@ -4,7 +4,7 @@
 #include <memory>
 #include <optional>
 
-#include "adm_pass.hpp"
+#include "adm/adm_pass.hpp"
 #include "lrcore/programme.hpp"
 
 namespace lrcore::detail {

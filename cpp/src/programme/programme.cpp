@@ -2,10 +2,10 @@
 
 #include <utility>
 
-#include "basis.hpp"
-#include "descent.hpp"
-#include "maps.hpp"
-#include "products.hpp"
+#include "data/maps.hpp"
+#include "linalg/basis.hpp"
+#include "linalg/products.hpp"
+#include "programme/descent.hpp"
 
 namespace lrcore {
 using namespace detail;

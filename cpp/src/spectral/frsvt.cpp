@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <numeric>
 
-#include "basis.hpp"
-#include "products.hpp"
+#include "linalg/basis.hpp"
+#include "linalg/products.hpp"
 
 namespace lrcore {
 using namespace detail;

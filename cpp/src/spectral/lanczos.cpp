@@ -1,7 +1,7 @@
 #include "lrcore/lanczos.hpp"
 
-#include "basis.hpp"
-#include "products.hpp"
+#include "linalg/basis.hpp"
+#include "linalg/products.hpp"
 
 namespace lrcore {
 using namespace detail;

@@ -1,8 +1,8 @@
 #include "lrcore/lrr.hpp"
 
-#include "parallel.hpp"
-#include "products.hpp"
-#include "sensor.hpp"
+#include "data/measurement_operator.hpp"
+#include "linalg/parallel.hpp"
+#include "linalg/products.hpp"
 
 namespace lrcore {
 using namespace detail;

@@ -1,8 +1,8 @@
-#include "column_solver.hpp"
+#include "varpro/column_solver.hpp"
 
-#include "products.hpp"
-#include "simd.hpp"
-#include "two_way.hpp"
+#include "data/line_reader.hpp"
+#include "linalg/products.hpp"
+#include "linalg/simd.hpp"
 
 namespace lrcore::detail {
 namespace {
@@ -29,7 +29,7 @@ Columns::Columns(const Observations& data, const BlockMetric& block_metric)
       block(block_metric.size),
       offsets{0} {
   const int side = transposed ? 0 : 1;
-  const TwoWay two_way(data, side == 1);
+  const LineReader two_way(data, side == 1);
   two_way.read(side, {0, two_way.size(side)}, [&](const Line& line) {
     at.insert(at.end(), line.at, line.at + line.count);
     values.insert(values.end(), line.values, line.values + line.count);

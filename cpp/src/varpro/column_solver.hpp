@@ -1,7 +1,7 @@
 // The observations by column of the long side, and one column's least-squares problem.
 #pragma once
 
-#include "lines.hpp"
+#include "data/lines.hpp"
 #include "lrcore/varpro.hpp"
 
 namespace lrcore::detail {

@@ -1,7 +1,7 @@
-#include "kronecker.hpp"
+#include "varpro/kronecker.hpp"
 
-#include "products.hpp"
-#include "simd.hpp"
+#include "linalg/products.hpp"
+#include "linalg/simd.hpp"
 
 namespace lrcore::detail {
 namespace {

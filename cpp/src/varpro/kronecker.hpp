@@ -1,7 +1,7 @@
 // JᵀJ = Σ over columns of (W - E Eᵀ) ⊗ c cᵀ  [+ (W r)(W r)ᵀ ⊗ G⁻¹], on each column's observed rows.
 #pragma once
 
-#include "column_solver.hpp"
+#include "varpro/column_solver.hpp"
 
 namespace lrcore::detail {
 

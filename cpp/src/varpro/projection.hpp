@@ -4,7 +4,7 @@
 #include <memory>
 #include <optional>
 
-#include "common.hpp"
+#include "linalg/common.hpp"
 #include "lrcore/varpro.hpp"
 
 namespace lrcore::detail {

@@ -1,9 +1,9 @@
-#include "projection_entries.hpp"
+#include "varpro/projection_entries.hpp"
 
 #include <numeric>
 
-#include "products.hpp"
-#include "small.hpp"
+#include "linalg/dense_solvers.hpp"
+#include "linalg/products.hpp"
 
 namespace lrcore::detail {
 

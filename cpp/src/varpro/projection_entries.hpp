@@ -1,8 +1,8 @@
 // Variable projection on observed entries.
 #pragma once
 
-#include "kronecker.hpp"
-#include "projection.hpp"
+#include "varpro/kronecker.hpp"
+#include "varpro/projection.hpp"
 
 namespace lrcore::detail {
 

@@ -1,10 +1,10 @@
 #include "lrcore/varpro.hpp"
 
-#include "basis.hpp"
-#include "gather.hpp"
-#include "maps.hpp"
-#include "products.hpp"
-#include "projection_entries.hpp"
+#include "data/maps.hpp"
+#include "linalg/basis.hpp"
+#include "linalg/gather.hpp"
+#include "linalg/products.hpp"
+#include "varpro/projection_entries.hpp"
 
 namespace lrcore {
 using namespace detail;

@@ -4,13 +4,10 @@ import warnings
 
 import numpy as np
 
-from . import _checks
-from ._arrays import as_matrix
-from ._extras import require
-from ._memory import require_memory
-from ._rpca import rpca
-from ._types import Array, MatrixLike
-from .solvers._lrr import lrr
+from .._data import as_matrix
+from .._support import Array, MatrixLike, checks, require, require_memory
+from ..solvers._lrr import lrr
+from .robust_pca import rpca
 
 METHODS = ("lrr", "fradm")
 
@@ -32,10 +29,10 @@ def cluster(X: MatrixLike, n_clusters: int, *, method: str = "lrr") -> Array:
     ndarray of int, shape (n_samples,)
         Labels from 0, in order of first appearance.
     """
-    _checks.choice("method", method, METHODS)
+    checks.choice("method", method, METHODS)
     samples = as_matrix("X", X)
     count = len(samples)
-    n_clusters = _checks.integer(f"n_clusters (for {count} rows)", n_clusters, 1, count)
+    n_clusters = checks.integer(f"n_clusters (for {count} rows)", n_clusters, 1, count)
     require("sklearn.cluster", "sklearn")
     require_memory(40 * count**2, f"the affinities of {count} rows", "cluster a sample of them")
     if n_clusters in (1, count):

@@ -3,28 +3,28 @@
 from functools import partial
 from typing import Unpack
 
-from . import _checks, _penalties
-from ._blocks import in_blocks
-from ._checkpoint import PathLike
-from ._control import MAX_ITER, Control, Options
-from ._doubts import warn_if_no_room
-from ._estimate import Centring, Estimate
-from ._fit import Fit
-from ._holdout import has_shaped_gaps, hold_out_like_gaps
-from ._method_choice import completion
-from ._observe import observe
-from ._observed import Observed
-from ._operators import AnyProblem, Problem, in_memory, measure
-from ._residuals import Residuals
-from ._types import Array, MatrixLike
-from ._validation import validated
-from .solvers._als import AlsRun
-from .solvers._bayes import factor_estimate
-from .solvers._lmgn import best_of_starts
-from .solvers._nuclear_path import tuned_programme
-from .solvers._second_order import SecondOrder
-from .solvers._selection import tuned_als
-from .solvers._varpro import reweighted
+from .._data import AnyProblem, Observed, Problem, in_blocks, in_memory, measure, observe
+from .._fit import (
+    MAX_ITER,
+    Centring,
+    Checkpoint,
+    Control,
+    Estimate,
+    Fit,
+    Options,
+    PathLike,
+    suited_to,
+)
+from .._support import Array, MatrixLike, checks
+from ..solvers._alternating import AlsRun, tuned_als
+from ..solvers._bayes import factor_estimate
+from ..solvers._lmgn import best_of_starts
+from ..solvers._proximal import tuned_programme
+from ..solvers._second_order import SecondOrder, _penalties
+from ..solvers._validation import Residuals, has_shaped_gaps, hold_out_like_gaps, validated
+from ..solvers._varpro import reweighted
+from .doubts import warn_if_no_room
+from .method_choice import completion
 
 _METHODS = ("auto", "als", "factor", "programme", "lmgn", "varpro")
 _AMPLE = 2.0  # Observations for each unknown that show a component through noise.
@@ -71,8 +71,8 @@ def complete(
     >>> round(float(lrcore.complete(X, 1).predict(1, 2)), 5)
     6.0
     """
-    centred = _checks.flag("center", center)
-    _checks.choice("method", method, _METHODS)
+    centred = checks.flag("center", center)
+    checks.choice("method", method, _METHODS)
     observed = in_blocks(X, mask, weights) or observe(X, mask, weights)
     return fit_problem(observed, rank, (centred, centred), method, options, path=checkpoint)
 
@@ -132,9 +132,9 @@ def fit_problem(
 
     `validate` asks for a held-out error whatever the rank, in each column's `error_units` if given.
     """
-    _checks.choice("method", method, _METHODS)
+    checks.choice("method", method, _METHODS)
     if rank is not None or method == "lmgn":
-        rank = _checks.rank(rank, data.shape)
+        rank = checks.rank(rank, data.shape)
     if any(centring) and method not in ("auto", "als", "factor"):
         raise ValueError(f'center=True needs method="als", "factor" or "auto", got {method!r}')
     if not isinstance(data, Observed):
@@ -142,7 +142,7 @@ def fit_problem(
             method, estimate = _solved(data, rank, centring, method, control)
             return estimate.fit(method, data, control, rank)
     data.check_method(method, ("auto", "als", "factor"))
-    checkpoint = data.checkpoint(path, rank, robust=0, centred=centring[0] + 2 * centring[1])
+    checkpoint = Checkpoint.of(data, path, rank, robust=0, centred=centring[0] + 2 * centring[1])
     with Control(options, data.shape, data.dtype, MAX_ITER, checkpoint) as control:
         method, estimate = _solved(data, rank, centring, method, control)
         if estimate.spread is None:
@@ -155,7 +155,7 @@ def fit_problem(
             estimate = validated(data, estimate, cells, refit, control, error_units)
         if method == "factor" and rank is None:
             warn_if_no_room(data, data.count / _AMPLE, estimate.low_rank.rank)
-        return data.adopt(estimate.fit(method, data, control, rank))
+        return suited_to(data, estimate.fit(method, data, control, rank))
 
 
 def _solved(
@@ -190,7 +190,7 @@ def _refitted(
         return factor_estimate(train, rank, centring, control, like=answer)
     run = AlsRun(train, control, centring)
     run.settled = answer
-    run.shrinkage.strength = control.checkpoint.notes.get("strength", 1.0)
+    run.shrinkage.strength = answer.strength
     run.start_from(None)
     run.fill(answer.low_rank.rank)
     return Residuals(train, run.estimate()).with_error_bars()

@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from ._estimate import Estimate
-from ._fit import entry_size
-from ._observed import MOSTLY_EMPTY, Observed
-from ._warnings import ConvergenceWarning, warn
-from .solvers._split import mostly_flagged
+from .._data import MOSTLY_EMPTY, Observed
+from .._fit import Estimate, entry_size
+from .._support import ConvergenceWarning, warn
+from ..solvers._adm import mostly_flagged
 
 # In a planted sweep, fits begin to fail below these clean observations for each unknown.
 _ENOUGH_IF_EXACT, _ENOUGH = 1.2, 2.5

@@ -4,12 +4,11 @@ import math
 
 import numpy as np
 
-from . import _core
-from ._fit import no_factors
-from ._observed import Observed
-from ._operators import AnyProblem
-from ._warnings import ConvergenceWarning, warn
-from .solvers._second_order import MOST_FACTORED, MOST_OBSERVATIONS
+from .. import _core
+from .._data import AnyProblem, Observed
+from .._fit import no_factors
+from .._support import ConvergenceWarning, warn
+from ..solvers._second_order import MOST_FACTORED, MOST_OBSERVATIONS
 
 # Of the bottleneck: first-order solvers slow down above the first, and stall above the second.
 _WEAK_LINK, _BAND = 0.4, 0.8

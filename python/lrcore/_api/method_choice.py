@@ -9,23 +9,18 @@
 from dataclasses import replace
 from functools import partial
 
-from . import _core
-from ._control import Control
-from ._estimate import Centring, Estimate, centred
-from ._linkage import is_small_band, warn_if_banded
-from ._observed import Observed
-from ._operators import AnyProblem, in_memory
-from ._residuals import EXACT, Residuals
-from ._warnings import ConvergenceWarning, warn
-from .solvers._als import AlsRun, is_whole
-from .solvers._bayes import factor_estimate
-from .solvers._lmgn import best_of_starts
-from .solvers._parsumi import robust_subspace
-from .solvers._robust_als import reweighted_split
-from .solvers._second_order import MOST_OBSERVATIONS, SecondOrder
-from .solvers._selection import tuned_als
-from .solvers._split import Split
-from .solvers._staged import staged_split
+from .. import _core
+from .._data import AnyProblem, Observed, in_memory
+from .._fit import Centring, Control, Estimate, centred
+from .._support import ConvergenceWarning, warn
+from ..solvers._adm import Split, staged_split
+from ..solvers._alternating import AlsRun, is_whole, reweighted_split, tuned_als
+from ..solvers._bayes import factor_estimate
+from ..solvers._lmgn import best_of_starts
+from ..solvers._parsumi import robust_subspace
+from ..solvers._second_order import MOST_OBSERVATIONS, SecondOrder
+from ..solvers._validation import EXACT, Residuals
+from .linkage import is_small_band, warn_if_banded
 
 # With fewer observations for each unknown, shrinkage keeps ALS from an exact fit. A second-order
 # solver then helps, and is cheap up to this many unknowns on the shorter side.
@@ -85,7 +80,7 @@ def separation(
     if width is None:
         warn_if_banded(data)
     elif data.density < 1 and not any(centring) and is_small_band(data, width):
-        whole = data.in_memory()
+        whole = in_memory(data)
         return "parsumi", robust_subspace(whole, width, control).estimate(whole)
     method, split, stands = _by_fast_split(data, width, control)
     if not stands:

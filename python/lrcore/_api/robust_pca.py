@@ -2,26 +2,30 @@
 
 from typing import Unpack
 
-from . import _checks
-from ._blocks import in_blocks
-from ._checkpoint import PathLike
-from ._control import MAX_ITER, Control, Options
-from ._doubts import warn_of_doubts
-from ._estimate import Centring, Estimate
-from ._fit import Fit, leading
-from ._method_choice import separation
-from ._noise import significant_rank
-from ._observe import observe
-from ._observed import Observed
-from ._types import MatrixLike
-from .solvers._apg import relaxation
-from .solvers._bayes import factor_estimate
-from .solvers._frnys import nystrom
-from .solvers._parsumi import robust_subspace
-from .solvers._pcp import pursue
-from .solvers._robust_als import reweighted_split
-from .solvers._split import Split
-from .solvers._staged import staged_split
+from .._data import Observed, in_blocks, in_memory, observe
+from .._fit import (
+    MAX_ITER,
+    Centring,
+    Checkpoint,
+    Control,
+    Estimate,
+    Fit,
+    Options,
+    PathLike,
+    leading,
+    suited_to,
+)
+from .._support import MatrixLike, checks
+from ..solvers._adm import Split, staged_split
+from ..solvers._alternating import reweighted_split
+from ..solvers._apg import relaxation
+from ..solvers._bayes import factor_estimate
+from ..solvers._frnys import nystrom
+from ..solvers._parsumi import robust_subspace
+from ..solvers._pcp import pursue
+from ..solvers._validation import significant_rank
+from .doubts import warn_of_doubts
+from .method_choice import separation
 
 _METHODS = ("auto", "fradm", "frnys", "pcp", "psvt", "parsumi", "apg", "als", "factor")
 
@@ -83,8 +87,8 @@ def rpca(
     >>> fit.rank, np.argwhere(fit.outliers).tolist()
     (1, [[2, 3]])
     """
-    _checks.choice("method", method, _METHODS)
-    centred = _checks.flag("center", center)
+    checks.choice("method", method, _METHODS)
+    centred = checks.flag("center", center)
     if len(shape := getattr(X, "shape", ())) > 2:
         raise ValueError(
             f"X must be two-dimensional, got shape {shape}; for a stack of images, pass "
@@ -105,16 +109,16 @@ def fit_robustly(
     """Choose a solver, and run it. Also gives what the fit was made from, except for "frnys"."""
     observed.check_method(method, ("auto", "fradm", "als", "factor"))
     if rank is not None or method in ("frnys", "psvt", "parsumi"):
-        rank = _checks.rank(rank, observed.shape)
+        rank = checks.rank(rank, observed.shape)
     if any(centring) and method not in ("auto", "factor"):
         raise ValueError(f'center=True needs method="factor" or "auto", got {method!r}')
     if method == "frnys":
         if path is not None:
             raise ValueError('method="frnys" is one short step, and writes no checkpoint')
-        return nystrom(observed.in_memory(), rank, options), None
+        return nystrom(in_memory(observed), rank, options), None
     # Checkpoints from before there was centring have no such entry.
     centred = {"centred": centring[0] + 2 * centring[1]} if any(centring) else {}
-    checkpoint = observed.checkpoint(path, rank, robust=1 + bool(centred), **centred)
+    checkpoint = Checkpoint.of(observed, path, rank, robust=1 + bool(centred), **centred)
     limit = 1000 if method in ("fradm", "pcp", "psvt") else MAX_ITER
     is_named = method not in ("auto", "factor")
     with Control(options, observed.shape, observed.dtype, limit, checkpoint) as control:
@@ -126,19 +130,19 @@ def fit_robustly(
             estimate = _split(observed, control, rank, method).estimate(observed)
         if control.stop_reason is None and (estimate.is_structureless or not is_named):
             warn_of_doubts(observed, estimate, rank, method)
-        return observed.adopt(estimate.fit(method, observed, control, rank)), estimate
+        return suited_to(observed, estimate.fit(method, observed, control, rank)), estimate
 
 
 def _split(observed: Observed, control: Control, rank: int | None, method: str) -> Split:
     if method == "parsumi" and rank:
-        return robust_subspace(observed.in_memory(), rank, control)
+        return robust_subspace(in_memory(observed), rank, control)
     start = control.start(rank)
     if method == "als" and min(observed.shape) > (rank or 1):
         return reweighted_split(observed, rank, control, start)
     if method == "apg":
-        start = relaxation(observed.in_memory(), control, most_steps=200)[0]
+        start = relaxation(in_memory(observed), control, most_steps=200)[0]
     elif method != "fradm":
-        start = pursue(observed.in_memory(), rank if rank and method == "psvt" else 0, control)
+        start = pursue(in_memory(observed), rank if rank and method == "psvt" else 0, control)
     if start is not None and method != "fradm":
         start = leading(start, rank or significant_rank(observed, start))
     return staged_split(observed, rank, control, start)

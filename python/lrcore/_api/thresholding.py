@@ -6,13 +6,10 @@ from typing import Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _core
-from ._arrays import as_array
-from ._control import Control, Options
-from ._fit import Fit
-from ._linear_maps import operand
-from ._memory import require_memory
-from ._types import Array, MatrixLike
+from .. import _core
+from .._data import as_array, operand
+from .._fit import Control, Fit, Options, suited_to
+from .._support import Array, MatrixLike, require_memory
 
 
 def svt(A: MatrixLike, threshold: ArrayLike, **options: Unpack[Options]) -> Fit:
@@ -58,7 +55,7 @@ def svt(A: MatrixLike, threshold: ArrayLike, **options: Unpack[Options]) -> Fit:
             # The error falls as fast as the spectrum does, from the threshold to the basis's end.
             width = step.width if step.complete and error < previous / 5 else 2 * step.width
             previous = error if step.complete else math.inf
-        return a.adopt(control.finish("svt", frsvt.result()))
+        return suited_to(a.blocks, control.finish("svt", frsvt.result()))
 
 
 def _checked_thresholds(threshold: ArrayLike, count: int) -> Array:

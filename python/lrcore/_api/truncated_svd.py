@@ -4,12 +4,10 @@ from typing import Unpack
 
 import numpy as np
 
-from . import _checks, _core
-from ._control import Control, Options
-from ._fit import Fit, no_factors
-from ._linear_maps import operand
-from ._memory import require_memory
-from ._types import Array, MatrixLike
+from .. import _core
+from .._data import operand
+from .._fit import Control, Fit, Options, no_factors, suited_to
+from .._support import Array, MatrixLike, checks, require_memory
 
 _MOST_GRAM = 64
 
@@ -34,15 +32,16 @@ def svd(A: MatrixLike, rank: int, **options: Unpack[Options]) -> Fit:
     array([4.])
     """
     a = operand("A", A)
-    rank = _checks.rank(rank, a.shape)
+    rank = checks.rank(rank, a.shape)
     require_memory(
         8 * sum(a.shape) * min(4 * rank + 96, *a.shape), f"an SVD of rank {rank}", "lower the rank"
     )
     with Control(options, a.shape, a.dtype) as control:
         guess = None if control.init else _gram_guess(a.dense, rank)
         start = guess or control.start() or no_factors(a.shape)
-        return a.adopt(
-            control.finish("svd", leading_triplets(a.map, rank, control, start, bool(guess)))
+        return suited_to(
+            a.blocks,
+            control.finish("svd", leading_triplets(a.map, rank, control, start, bool(guess))),
         )
 
 

@@ -6,8 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ._memory import require_memory
-from ._types import Array, MatrixLike
+from .._support import Array, MatrixLike, require_memory
 
 
 def is_sparse(value: object) -> bool:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._types import Array
+from .._support import Array
 
 # Whole numbers are levels, with none beyond the ends, if there are this many values for each.
 _REPEATS = 5

@@ -7,10 +7,10 @@ from typing import Self
 
 import numpy as np
 
-from . import _core
-from ._observed import Labels, Observed, T
-from ._sparse import Pattern
-from ._types import Array, MatrixLike
+from .. import _core
+from .._support import Array, MatrixLike
+from .interface import Labels, Observed, T
+from .sparse import Pattern
 
 
 @dataclass(frozen=True)
@@ -114,7 +114,7 @@ class Observations(Observed):
     def marks(self) -> Self:
         return type(self)((~np.isnan(self.values)).astype(np.float32), None, self.pattern)
 
-    def in_memory(self) -> Self:
+    def gathered(self) -> Self:
         return self
 
     def lines(self, axis: int, indices: Array) -> "Observations":

@@ -4,12 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ._arrays import as_array, as_matrix, is_sparse
-from ._memory import require_memory
-from ._observations import Observations
-from ._observed import Labels
-from ._sparse import Pattern, compress
-from ._types import Array, MatrixLike
+from .._support import Array, MatrixLike, require_memory
+from .arrays import as_array, as_matrix, is_sparse
+from .in_memory import Observations
+from .interface import Labels
+from .sparse import Pattern, compress
 
 
 def observe(

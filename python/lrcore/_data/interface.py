@@ -4,21 +4,15 @@ import math
 import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Self, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
-from . import _core
-from ._checkpoint import Checkpoint, PathLike
-from ._fit import Fit
-from ._memory import require_memory
-from ._types import Array, MatrixLike
-from ._warnings import warn
-
-if TYPE_CHECKING:
-    from ._observations import Observations
+from .. import _core
+from .._support import Array, MatrixLike, require_memory, warn
 
 T = TypeVar("T")
+Product = Callable[[Array, Array], MatrixLike]  # left · rightᵀ
 Labels = tuple[Sequence[object] | None, Sequence[object] | None] | None
 # Below this share of its cells, a matrix is a list of observations more than a table with gaps.
 MOSTLY_EMPTY = 0.1
@@ -76,12 +70,12 @@ class Observed(ABC):
         """All but the observations in these cells."""
 
     @abstractmethod
-    def lines(self, axis: int, indices: Array) -> "Observations":
+    def lines(self, axis: int, indices: Array) -> "Observed":
         """Some rows (axis 0) or columns (axis 1), in order, as the rows of a new matrix."""
 
     @abstractmethod
-    def map_rows(self, question: Callable[["Observations"], T]) -> list[T]:
-        """What a function gives for each block of rows, in order."""
+    def map_rows(self, question: Callable[[Any], T]) -> list[T]:
+        """What a function gives for each block of rows, as data in memory, in order."""
 
     @abstractmethod
     def scaled(self, rows: Array, cols: Array) -> Self:
@@ -92,7 +86,7 @@ class Observed(ABC):
         """Ones where there is an observation, and zeros elsewhere."""
 
     @abstractmethod
-    def in_memory(self) -> "Observations":
+    def gathered(self) -> "Observed":
         """All of the data, in this process."""
 
     @abstractmethod
@@ -131,16 +125,15 @@ class Observed(ABC):
         starts = np.sort(np.random.default_rng(0).choice(self.count // length, runs, replace=False))
         return self.entries((length * starts[:, None] + np.arange(length)).ravel())
 
-    def checkpoint(self, path: PathLike, rank: int | None, **call: float) -> Checkpoint:
-        """A checkpoint that only the same call on the same data resumes from."""
-        facts = {"observed": self.count, "largest": self.kernel.largest, "given_rank": rank or 0}
-        if path is not None:  # Ratings and pixels share their count and their largest value.
-            facts["sample"] = zlib.crc32(self.sample(1000)[2].tobytes())
-        return Checkpoint(path, **facts, **call)
+    def identity(self) -> dict[str, float]:
+        """Figures that tell this data from other data."""
+        # Ratings and pixels share their count and their largest value.
+        sample = zlib.crc32(self.sample(1000)[2].tobytes())
+        return {"observed": self.count, "largest": self.kernel.largest, "sample": sample}
 
-    def adopt(self, fit: Fit) -> Fit:
-        """The fit, with large outputs of the kind that suits this data."""
-        return fit
+    def large_outputs(self, outliers: MatrixLike) -> tuple[MatrixLike, Product | None]:
+        """The outliers in the form that suits this data, and what multiplies factors into it."""
+        return outliers, None
 
     @property
     def count(self) -> int:

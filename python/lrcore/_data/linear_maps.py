@@ -4,14 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from . import _core
-from ._arrays import as_matrix, check_shape, is_sparse, working_dtype
-from ._blocks import in_blocks
-from ._fit import Fit
-from ._observations import Observations
-from ._observed import Observed, check_magnitude
-from ._sparse import compress
-from ._types import Array, MatrixLike
+from .. import _core
+from .._support import Array, MatrixLike
+from .arrays import as_matrix, check_shape, is_sparse, working_dtype
+from .blocks import in_blocks
+from .in_memory import Observations
+from .interface import Observed, check_magnitude
+from .sparse import compress
 
 
 @dataclass(frozen=True)
@@ -22,10 +21,6 @@ class Operand:
     dtype: np.dtype[np.floating]
     blocks: Observed | None = None
     dense: Array | None = None
-
-    def adopt(self, fit: Fit) -> Fit:
-        """The fit, with a lazy `low_rank` if the matrix is in blocks."""
-        return self.blocks.adopt(fit) if self.blocks else fit
 
     @property
     def shape(self) -> tuple[int, int]:

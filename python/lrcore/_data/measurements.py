@@ -2,19 +2,17 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeAlias
+from typing import TypeAlias, overload
 
 import numpy as np
 
-from . import _checks, _core
-from ._arrays import as_array, is_sparse, working_dtype
-from ._linear_maps import operand
-from ._memory import require_memory
-from ._observations import Observations
-from ._observe import observe
-from ._observed import Observed, check_magnitude
-from ._types import Array, MatrixLike
-from ._warnings import warn
+from .. import _core
+from .._support import Array, MatrixLike, checks, require_memory, warn
+from .arrays import as_array, is_sparse, working_dtype
+from .in_memory import Observations
+from .intake import observe
+from .interface import Observed, check_magnitude
+from .linear_maps import operand
 
 
 @dataclass(frozen=True)
@@ -45,9 +43,15 @@ Problem: TypeAlias = Observations | Measurements
 AnyProblem: TypeAlias = Observed | Measurements  # Its observations may be in blocks.
 
 
+@overload
+def in_memory(data: Observed) -> Observations: ...
+@overload
+def in_memory(data: AnyProblem) -> Problem: ...
 def in_memory(data: AnyProblem) -> Problem:
     """For the solvers that cannot work on blocks."""
-    return data.in_memory() if isinstance(data, Observed) else data
+    whole = data.gathered() if isinstance(data, Observed) else data
+    assert isinstance(whole, Problem)
+    return whole
 
 
 def problem(
@@ -102,7 +106,7 @@ def measure(operator: MatrixLike, y: MatrixLike, weights: MatrixLike, shape: obj
 def _checked_shape(shape: object) -> tuple[int, int]:
     if not isinstance(shape, tuple | list) or len(shape) != 2:
         raise TypeError(f"shape must be a pair of integers (m, n), got {shape!r}")
-    return _checks.integer("shape[0]", shape[0], 1), _checks.integer("shape[1]", shape[1], 1)
+    return checks.integer("shape[0]", shape[0], 1), checks.integer("shape[1]", shape[1], 1)
 
 
 def _masked(mask: Array, y: Array, weights: MatrixLike) -> Observations:

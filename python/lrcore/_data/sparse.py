@@ -4,10 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from . import _core
-from ._arrays import check_shape, is_sparse, working_dtype
-from ._memory import require_memory
-from ._types import Array, MatrixLike
+from .. import _core
+from .._support import Array, MatrixLike, require_memory
+from .arrays import check_shape, is_sparse, working_dtype
 
 
 @dataclass(frozen=True)

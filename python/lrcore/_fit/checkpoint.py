@@ -7,9 +7,10 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from . import _core
-from ._atomic import check_writable
-from ._fit import Fit, Offsets, load
+from .. import _core
+from .._data import Observed
+from .._support import check_writable
+from .result import Fit, Offsets, load
 
 PathLike = str | os.PathLike[str] | None
 _LONGEST_WAIT = 60.0
@@ -32,6 +33,11 @@ class Checkpoint:
         self.as_fit: Callable[[_core.Factors, Offsets], Fit] | None = None
         self._convert: Callable[[_core.Factors], _core.Factors] | None = None
         self._start = self._due = time.monotonic()
+
+    @classmethod
+    def of(cls, data: Observed, path: PathLike, rank: int | None, **call: float) -> "Checkpoint":
+        """One that only the same call on the same data resumes from."""
+        return cls() if path is None else cls(path, **data.identity(), given_rank=rank or 0, **call)
 
     def offer(self, state: Callable[[], tuple[_core.Factors, Offsets]]) -> None:
         """Save the state, if it is time: never for more than a twentieth of the fit's."""

@@ -8,12 +8,11 @@ from typing import Any, Self, TypedDict, TypeVar
 
 import numpy as np
 
-from . import _checks, _core
-from ._checkpoint import Checkpoint
-from ._fit import Fit, Offsets, leading, signed_svd
-from ._spread import Spread
-from ._types import Array, MatrixLike
-from ._warnings import ConvergenceWarning, warn
+from .. import _core
+from .._support import Array, ConvergenceWarning, MatrixLike, checks, warn
+from .checkpoint import Checkpoint
+from .result import Fit, Offsets, leading, signed_svd
+from .spread import Spread
 
 MAX_ITER = 20_000  # For calls that run many starts or a long path; the others have 1000.
 T = TypeVar("T")
@@ -54,8 +53,8 @@ class Control:
             )
         tol, limit = options.get("tol"), options.get("max_iter")
         self.tol_is_default = tol is None
-        self.tol = _DEFAULT_TOL[dtype] if tol is None else _checks.number("tol", tol)
-        self.max_iter = max_iter if limit is None else _checks.integer("max_iter", limit, 1)
+        self.tol = _DEFAULT_TOL[dtype] if tol is None else checks.number("tol", tol)
+        self.max_iter = max_iter if limit is None else checks.integer("max_iter", limit, 1)
         self._given_limit = math.inf if limit is None else self.max_iter
         self.rng = _generator(options.get("rng", 0))
         self.checkpoint = checkpoint or Checkpoint()
@@ -67,7 +66,7 @@ class Control:
         self._callback = options.get("callback")
         if self._callback is not None and not callable(self._callback):
             raise TypeError(f"callback must be callable or None, got {self._callback!r}")
-        self._wants_bar = _checks.flag("progress", options.get("progress", False))
+        self._wants_bar = checks.flag("progress", options.get("progress", False))
         self._bar: Any = None
 
     def __enter__(self) -> Self:
@@ -203,7 +202,7 @@ class Control:
 def _generator(rng: object) -> np.random.Generator:
     if isinstance(rng, np.random.Generator):
         return rng
-    return np.random.default_rng(_checks.integer("rng, unless a NumPy Generator,", rng, 0))
+    return np.random.default_rng(checks.integer("rng, unless a NumPy Generator,", rng, 0))
 
 
 def _checked_init(init: object, shape: tuple[int, int]) -> Fit | None:

@@ -4,14 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from . import _core
-from ._control import Control
-from ._fit import Fit, Offsets, entry_size, leading, values_at
-from ._observed import Observed
-from ._operators import AnyProblem
-from ._spread import Spread
-from ._types import Array, MatrixLike
-from ._warnings import warn
+from .. import _core
+from .._data import AnyProblem, Observed
+from .._support import Array, MatrixLike, warn
+from .control import Control
+from .result import Fit, Offsets, entry_size, leading, values_at
+from .spread import Spread
 
 Centring = tuple[bool, bool]  # Whether the rows have offsets, and whether the columns do.
 # With fewer observations for each unknown than this, a close fit to them proves little.
@@ -31,6 +29,7 @@ class Estimate:
     low_rank: _core.Factors
     offsets: Offsets = None
     held_out_error: float | None = None
+    strength: float = 1.0  # Of ALS's ridge, if held-out values chose it.
     noise: Array | None = None
     spread: Spread | None = None
     means: tuple[bool, bool] | None = None

@@ -9,10 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ._arrays import is_dask, is_sparse
-from ._memory import require_memory
-from ._npz import read_npz
-from ._types import Array, MatrixLike
+from .._data import is_dask, is_sparse
+from .._support import Array, MatrixLike, read_npz, require_memory
 
 FORMAT, VERSION = "lrcore.Fit", 2
 _NOTES = ("method", "stop_reason", "history", "held_out_error")

@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Literal, overload
@@ -11,11 +11,11 @@ from typing import Literal, overload
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from . import _checks, _core, _saved
-from ._atomic import replacing
-from ._memory import require_memory
-from ._spread import Spread
-from ._types import Array, MatrixLike
+from .. import _core
+from .._data import Observed
+from .._support import Array, MatrixLike, checks, replacing, require_memory
+from . import file_format
+from .spread import Spread
 
 _PREDICT_CHUNK = 1 << 14
 Offsets = tuple[Array, Array] | None
@@ -107,7 +107,7 @@ class Fit:
 
         With `return_std`, also the standard deviation of a new observation there, noise included.
         """
-        if _checks.flag("return_std", return_std) and self._spread is None:
+        if checks.flag("return_std", return_std) and self._spread is None:
             raise ValueError(
                 f"this fit, by {self.method}, has no error bars; those of lrcore.complete and "
                 "lrcore.solvers.factor do, unless they were saved in format version 1"
@@ -135,7 +135,7 @@ class Fit:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit to one ``.npz`` file, at exactly this path, for `lrcore.load`."""
         with replacing(Path(path)) as temporary:
-            _saved.write(temporary, {name: getattr(self, name) for name in _saved.FIELDS})
+            file_format.write(temporary, {name: getattr(self, name) for name in file_format.FIELDS})
 
     def __getstate__(self) -> dict[str, object]:
         kept = {name: value for name, value in vars(self).items() if name != "low_rank"}
@@ -168,7 +168,7 @@ class Fit:
 
 def load(path: str | os.PathLike[str]) -> Fit:
     """Read a fit that `Fit.save` wrote. Nothing in the file is ever run."""
-    fields = _saved.read(Path(path))
+    fields = file_format.read(Path(path))
     return Fit(_outliers=fields.pop("outliers"), **fields)
 
 
@@ -215,3 +215,11 @@ def _indices(name: str, given: ArrayLike, size: int) -> Array:
         if not -size <= extreme < size:
             raise ValueError(f"{name} holds {extreme}, which is outside the matrix's {size} {name}")
     return indices
+
+
+def suited_to(data: Observed | None, fit: Fit) -> Fit:
+    """The fit, with a `low_rank` and `outliers` that are lazy or on disk if the data is."""
+    if data is None or data.stored_here:
+        return fit
+    outliers, product = data.large_outputs(fit._outliers)
+    return replace(fit, _outliers=outliers, _product=product)

@@ -1,6 +1,6 @@
 """What was built, and which copy of the library is running."""
 
-from . import _core
+from .. import _core
 
 
 def build_info() -> dict[str, str | int]:

@@ -9,8 +9,8 @@ from typing import IO
 
 import numpy as np
 
-from ._memory import TooLargeError, require_memory
-from ._types import Array
+from .aliases import Array
+from .memory import TooLargeError, require_memory
 
 _DAMAGE = (
     ValueError,

@@ -4,9 +4,8 @@ from argparse import ArgumentParser, Namespace
 
 import numpy as np
 
-from .._atomic import replacing_in
-from ..io._images import ImageFolder, write_image
-from ..io._sheet import write_sheet
+from .._support import replacing_in
+from ..io.media import ImageFolder, write_image, write_sheet
 from ._shared import SHEET, add_paths, finished, shown, working
 
 

@@ -5,10 +5,8 @@ from argparse import ArgumentParser, Namespace
 
 import numpy as np
 
-from .._atomic import replacing_in
-from .._types import Array
-from ..io._sheet import write_sheet
-from ..io._video import VideoWriter, open_clip
+from .._support import Array, replacing_in
+from ..io.media import VideoWriter, open_clip, write_sheet
 from ._shared import SHEET, add_paths, add_rank, finished, shown
 
 _VIDEOS = ("background.mp4", "foreground.mp4", "mask.mp4")

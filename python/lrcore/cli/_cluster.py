@@ -6,14 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from .._arrays import as_matrix
-from .._atomic import replacing_in
-from .._cluster import METHODS, cluster
-from .._types import Array
-from ..io._grid_output import inert
-from ..io._images import ImageFolder
-from ..io._sheet import write_sheet
-from ..io._sources import open_source
+from .._api import METHODS, cluster
+from .._data import as_matrix
+from .._support import Array, replacing_in
+from ..io.media import ImageFolder, write_sheet
+from ..io.tables import inert, open_source
 from ._shared import SHEET, add_paths, add_variable, finished, shown, working
 
 

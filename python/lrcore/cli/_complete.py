@@ -6,12 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from .. import _core
-from .._complete import fit_problem
-from .._control import MAX_ITER, Control
-from .._fit import Fit
-from .._observed import Observed
-from .._warnings import warn
-from ..io._sources import check_output
+from .._api import fit_problem
+from .._data import Observed
+from .._fit import MAX_ITER, Control, Fit
+from .._support import warn
+from ..io.tables import check_output
 from ..solvers._bayes import ordered_model
 from . import _matrix_job
 from ._matrix_job import Job, Predictor, job

@@ -6,10 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from .._atomic import replacing
-from .._rpca import rpca
-from .._types import Array
-from ..io._sheet import write_sheet
+from .._api import rpca
+from .._support import Array, replacing
+from ..io.media import write_sheet
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -6,10 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._atomic import replacing_in
-from .._types import Array
-from ..io._sheet import write_sheet
-from ..io._video import VideoWriter, open_clip
+from .._support import Array, replacing_in
+from ..io.media import VideoWriter, open_clip, write_sheet
 from ._shared import SHEET, add_paths, finished, shown
 
 

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from .._types import Array
-from ..io._grid_output import as_text, inert
+from .._support import Array
+from ..io.tables import as_text, inert
 
 _CELL = np.dtype([("size", "f8"), ("row", "i8"), ("col", "i8"), ("expected", "f8")])
 _READ_AT_ONCE = 1024

@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from .. import _core
-from .._build_info import build_info
+from .._support import build_info
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -7,7 +7,7 @@ import threading
 import warnings
 from collections.abc import Sequence
 
-from .._build_info import __version__
+from .._support import __version__
 from . import (
     _align,
     _background,

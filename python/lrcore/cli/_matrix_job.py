@@ -11,22 +11,21 @@ from pathlib import Path
 
 import numpy as np
 
-from .._arrays import is_dask, is_sparse
-from .._atomic import replacing
-from .._blocks import in_blocks
-from .._blocks._storage import fits, release
-from .._column_limits import ColumnLimits
-from .._control import Options
-from .._extras import require
-from .._fit import Fit
-from .._npz import read_npy
-from .._observations import Observations
-from .._observe import observe
-from .._observed import Observed
-from .._types import Array, MatrixLike
-from ..io._cell_map import PICTURES, CellMap
-from ..io._mapped_file import MappedFile
-from ..io._sources import Source, check_output, open_source
+from .._data import (
+    ColumnLimits,
+    Observations,
+    Observed,
+    fits,
+    in_blocks,
+    is_dask,
+    is_sparse,
+    observe,
+    release,
+)
+from .._fit import Fit, Options
+from .._support import Array, MatrixLike, read_npy, replacing, require
+from ..io.media import PICTURES, CellMap
+from ..io.tables import MappedFile, Source, check_output, open_source
 from ._resources import add_resources, lazy_file, lazy_matrix, resources
 from ._shared import add_paths, add_rank, add_variable
 

@@ -5,13 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from .._atomic import replacing_in
-from .._types import Array
-from ..io._grid import read_grid
-from ..io._images import ImageFolder, read_image, write_image
-from ..io._layout import find_layout
-from ..io._ply import write_relief
-from ..io._sheet import write_sheet
+from .._support import Array, replacing_in
+from ..io.media import ImageFolder, read_image, write_image, write_relief, write_sheet
+from ..io.tables import find_layout, read_grid
 from ._shared import SHEET, add_paths, finished, shown, working
 
 _MAPS = ("normals", "albedo", "depth")

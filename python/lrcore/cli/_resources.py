@@ -8,11 +8,9 @@ from concurrent.futures import CancelledError
 from itertools import pairwise
 from typing import Any
 
-from .._arrays import is_sparse
-from .._extras import require
-from .._memory import LIMIT_VARIABLE, parse_size
-from .._types import MatrixLike
-from ..io._mapped_file import MappedFile, read_lines
+from .._data import is_sparse
+from .._support import LIMIT_VARIABLE, MatrixLike, parse_size, require
+from ..io.tables import MappedFile, read_lines
 
 _CONNECT_SECONDS = 5
 

@@ -6,11 +6,11 @@ from argparse import Namespace
 import numpy as np
 
 from .. import _core
+from .._api import fit_robustly
+from .._data import Observed
 from .._fit import Fit
-from .._noise import SIGMAS_PER_MEDIAN
-from .._observed import Observed
-from .._rpca import fit_robustly
-from .._types import Array
+from .._support import Array
+from ..solvers._validation import SIGMAS_PER_MEDIAN
 from ._flagged_cells import FlaggedCells
 from ._matrix_job import Job, add_arguments, job
 

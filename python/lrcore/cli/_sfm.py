@@ -4,11 +4,9 @@ from argparse import ArgumentParser, Namespace
 
 import numpy as np
 
-from .._atomic import replacing_in
-from .._types import Array
-from ..io._plots import write_scene_plot
-from ..io._ply import write_ply
-from ..io._track_files import read_tracks
+from .._support import Array, replacing_in
+from ..io.media import write_ply, write_scene_plot
+from ..io.tables import read_tracks
 from ._shared import add_paths, add_variable, finished, working
 
 

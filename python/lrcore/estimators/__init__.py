@@ -1,6 +1,6 @@
 """scikit-learn estimators. Rows are samples; NaN and absent sparse entries are gaps."""
 
-from .._extras import require as _require
+from .._support import require as _require
 
 try:
     from ._clustering import SubspaceClustering

@@ -10,13 +10,11 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import validate_data
 
-from .. import _checks, _core
-from .._arrays import as_array, is_sparse
-from .._control import Options
-from .._fit import Fit, signed_svd
-from .._regression import robust_coefficients
-from .._sparse import compress, with_nan
-from .._types import Array, MatrixLike
+from .. import _core
+from .._data import as_array, compress, is_sparse, with_nan
+from .._fit import Fit, Options, signed_svd
+from .._support import Array, MatrixLike, checks
+from ..solvers._regression import robust_coefficients
 from ._stream import Stream
 
 _FIRST_ROWS, _STEP_ROWS = 200, 32
@@ -58,7 +56,7 @@ class SubspaceModel(WithGaps):
 
     def fit(self, X: MatrixLike, y: None = None, sample_weight: MatrixLike = None) -> Self:
         """Learn the model. `sample_weight` multiplies each row's squared residuals."""
-        warm = _checks.flag("warm_start", self.warm_start) and hasattr(self, "components_")
+        warm = checks.flag("warm_start", self.warm_start) and hasattr(self, "components_")
         X = self._samples(X, reset=not warm)
         self._first_rows: tuple[Array, Array] | None = None
         self._learn(X, _checked_weights(sample_weight, X.shape[0]), self._rank(X.shape), warm)
@@ -73,7 +71,7 @@ class SubspaceModel(WithGaps):
         is_new = not hasattr(self, "components_")
         half_life = self.half_life
         if half_life != math.inf:
-            half_life = _checks.number("half_life", half_life, strict=True)
+            half_life = checks.number("half_life", half_life, strict=True)
         rows = with_nan(self._samples(X, reset=is_new))
         weights = _checked_weights(sample_weight, len(rows))
         if is_new or self._first_rows is not None:
@@ -109,7 +107,7 @@ class SubspaceModel(WithGaps):
     def _rank(self, shape: tuple[int, int]) -> int | None:
         if self.n_components is None:
             return None
-        return _checks.integer(
+        return checks.integer(
             f"n_components (for n_samples={shape[0]}, n_features={shape[1]})",
             self.n_components,
             1,

@@ -5,10 +5,9 @@ from typing import Self
 import numpy as np
 from sklearn.base import ClusterMixin
 
-from .._cluster import cluster
-from .._complete import complete
-from .._sparse import with_nan
-from .._types import MatrixLike
+from .._api import cluster, complete
+from .._data import with_nan
+from .._support import MatrixLike
 from ._base import WithGaps
 
 

@@ -7,17 +7,12 @@ from numpy.typing import ArrayLike
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_array, check_is_fitted
 
-from .. import _checks, _core
-from .._arrays import as_array
-from .._column_limits import ColumnLimits
-from .._control import Control
-from .._fit import signed_svd
-from .._observe import observe
-from .._regression import robust_coefficients
-from .._sparse import with_nan
-from .._types import Array, MatrixLike
-from .._warnings import warn
+from .. import _core
+from .._data import ColumnLimits, as_array, observe, with_nan
+from .._fit import Control, signed_svd
+from .._support import Array, MatrixLike, checks, warn
 from ..solvers._bayes import FactorModel, Series, Units, fitted_model, ordered_model, scaling_of
+from ..solvers._regression import robust_coefficients
 from ._base import SubspaceModel, distinct_rows
 
 # A row this many times as far from the model as any that it was fitted to holds outliers.
@@ -99,7 +94,7 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, SubspaceModel):  # 
 
     def _learn(self, X: MatrixLike, weights: Array, rank: int | None, warm: bool) -> None:
         self._bounds()
-        _checks.flag("sample_posterior", self.sample_posterior)
+        checks.flag("sample_posterior", self.sample_posterior)
         table = with_nan(X)[weights > 0]
         distinct, relative = distinct_rows(X, weights, rank or 1)
         data = observe(X[distinct], labels=(None, getattr(self, "feature_names_in_", None)))
@@ -116,7 +111,7 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, SubspaceModel):  # 
                 start=self._model if warm else None,
                 frequencies=None if relative is None else relative[:, 0],
             )
-            is_ordered = _checks.flag("ordered", self.ordered)
+            is_ordered = checks.flag("ordered", self.ordered)
             self._series: Series | None = (
                 ordered_model(table, rank, control) if is_ordered else None
             )
@@ -163,7 +158,7 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, SubspaceModel):  # 
         check_is_fitted(self)
         table = with_nan(self._samples(X, reset=False))
         gaps = np.isnan(table)
-        rng = self._rng if _checks.flag("sample_posterior", self.sample_posterior) else None
+        rng = self._rng if checks.flag("sample_posterior", self.sample_posterior) else None
         if not (rows := np.flatnonzero(gaps.any(axis=1))).size:
             return table
         given, served = table[rows], np.zeros(table.shape, bool)

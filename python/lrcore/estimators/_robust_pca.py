@@ -6,17 +6,13 @@ import numpy as np
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils.validation import check_array, check_is_fitted
 
-from .. import _checks
-from .._arrays import is_sparse
+from .._api import fit_robustly
+from .._data import Observations, is_sparse, observe
 from .._fit import Fit
-from .._noise import SIGMAS_PER_MEDIAN
-from .._observations import Observations
-from .._observe import observe
-from .._regression import residuals_of, robust_coefficients
-from .._rpca import fit_robustly
-from .._types import Array, MatrixLike
-from .._warnings import warn
+from .._support import Array, MatrixLike, checks, warn
 from ..solvers._bayes import FactorModel
+from ..solvers._regression import residuals_of, robust_coefficients
+from ..solvers._validation import SIGMAS_PER_MEDIAN
 from ._base import SubspaceModel, distinct_rows, projected_fit
 from ._scatter import bulk_of, distances, whitening
 
@@ -125,7 +121,7 @@ class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SubspaceModel
         """The fit, and each row's place within its subspace. `rows` are the caller's numbers."""
         names = getattr(self, "feature_names_in_", None)
         data = observe(X, weights=weights, labels=(rows.tolist(), names))
-        centring = False, _checks.flag("center", self.center)
+        centring = False, checks.flag("center", self.center)
         fit, estimate = fit_robustly(data, rank, centring, "auto", self._options(start))
         model = estimate and estimate.model
         self._model = model if isinstance(model, FactorModel) else None

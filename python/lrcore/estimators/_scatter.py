@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import chdtri
 
-from .._noise import SIGMAS_PER_MEDIAN
-from .._types import Array
+from .._support import Array
+from ..solvers._validation import SIGMAS_PER_MEDIAN
 
 _BULK = 0.75  # The share of the points that the first estimate rests on.
 _MOST_STEPS = 30

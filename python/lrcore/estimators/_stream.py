@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._noise import SIGMAS_PER_MEDIAN
-from .._types import Array
+from .._support import Array
+from ..solvers._validation import SIGMAS_PER_MEDIAN
 
 _CLIP = 3 * SIGMAS_PER_MEDIAN
 _RECENT, _WILD = 50, 3.0

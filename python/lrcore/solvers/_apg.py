@@ -5,14 +5,11 @@ from typing import Unpack
 
 import numpy as np
 
-from .. import _checks, _core
-from .._control import MAX_ITER, Control, Options
-from .._fit import Fit, entry_size, no_factors
-from .._observations import Observations
-from .._observe import observe
-from .._types import MatrixLike
-from ._adm import CLIP, Adm
-from ._split import plain_split
+from .. import _core
+from .._data import Observations, observe
+from .._fit import MAX_ITER, Control, Fit, Options, entry_size, no_factors
+from .._support import MatrixLike, checks
+from ._adm import CLIP, Adm, plain_split
 
 
 def apg(
@@ -55,11 +52,11 @@ def relaxation(
     gamma = (
         adm.typical / 10
         if threshold is None
-        else _checks.number("threshold", threshold, strict=True)
+        else checks.number("threshold", threshold, strict=True)
     )
     if penalty is None:
         penalty = gamma * math.sqrt(observed.density * max(observed.shape))
-    shrink = np.array([_checks.number("penalty", penalty, strict=True)])
+    shrink = np.array([checks.number("penalty", penalty, strict=True)])
     frsvt = _core.Frsvt(power_iterations=1, propagate=True, oversampling=4, seed=control.seed())
     sweep, current, k, last = adm.sweep, control.start() or no_factors(observed.shape), 0, math.inf
     sweep.set_estimate(current)

@@ -2,12 +2,9 @@
 
 from typing import Unpack
 
-from .. import _checks
-from .._blocks import in_blocks
-from .._control import Control, Options
-from .._fit import Fit
-from .._observe import observe
-from .._types import MatrixLike
+from .._data import in_blocks, observe
+from .._fit import Control, Fit, Options, suited_to
+from .._support import MatrixLike, checks
 from ._bayes import factor_estimate
 
 
@@ -44,9 +41,9 @@ def factor(
     Fit
         With `noise`, and with error bars from ``predict(rows, cols, return_std=True)``.
     """
-    centred, robust = _checks.flag("center", center), _checks.flag("robust", robust)
+    centred, robust = checks.flag("center", center), checks.flag("robust", robust)
     data = in_blocks(X, mask, weights) or observe(X, mask, weights)
-    rank = None if rank is None else _checks.rank(rank, data.shape)
+    rank = None if rank is None else checks.rank(rank, data.shape)
     with Control(options, data.shape, data.dtype) as control:
         estimate = factor_estimate(data, rank, (centred, centred), control, robust=robust)
-        return data.adopt(estimate.fit("factor", data, control, rank))
+        return suited_to(data, estimate.fit("factor", data, control, rank))

@@ -3,15 +3,11 @@
 import math
 from typing import Unpack
 
-from .. import _checks, _core
-from .._control import Control, Options
-from .._fit import Fit, no_factors
-from .._observations import Observations
-from .._observe import observe
-from .._types import MatrixLike
-from ._adm import CLIP, MULTIPLIER, Adm
-from ._split import Split, error_threshold, plain_split
-from ._staged import staged_split
+from .. import _core
+from .._data import Observations, observe
+from .._fit import Control, Fit, Options, no_factors
+from .._support import MatrixLike, checks
+from ._adm import CLIP, MULTIPLIER, Adm, Split, error_threshold, plain_split, staged_split
 
 
 def fradm(
@@ -38,12 +34,12 @@ def fradm(
         For "polar": the first penalty, and its growth in each iteration. By default the first
         follows the data's scale, and the second the progress made.
     """
-    _checks.choice("variant", variant, ("staged", "polar"))
+    checks.choice("variant", variant, ("staged", "polar"))
     if variant == "staged" and (mu is not None or rho is not None):
         raise ValueError('mu and rho are options of variant="polar"')
     observed = observe(X, mask, weights)
     if rank is not None or variant == "polar":
-        rank = _checks.rank(rank, observed.shape)
+        rank = checks.rank(rank, observed.shape)
     with Control(options, observed.shape, observed.dtype) as control:
         if rank is not None and variant == "polar":
             split = _polar(observed, rank, control, mu, rho)
@@ -69,7 +65,7 @@ def _polar(
         projection.solve(sweep.target(), 0.05, 5)
         sweep.set_estimate(projection.result())
     if mu is not None:
-        adm.threshold = 1 / _checks.number("mu", mu, strict=True)
+        adm.threshold = 1 / checks.number("mu", mu, strict=True)
     for _ in control:
         threshold = adm.next_threshold()
         report = sweep.form_target(MULTIPLIER, adm.threshold, threshold, math.inf)

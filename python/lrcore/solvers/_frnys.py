@@ -5,16 +5,12 @@ from typing import Unpack
 
 import numpy as np
 
-from .. import _checks, _core
-from .._control import Control, Options
-from .._fit import Fit
-from .._noise import flag_level, inlier_noise
-from .._observations import Observations
-from .._observe import observe
-from .._types import Array, MatrixLike
-from .._warnings import ConvergenceWarning, warn
-from ._split import error_threshold
-from ._staged import staged_split
+from .. import _core
+from .._data import Observations, observe
+from .._fit import Control, Fit, Options
+from .._support import Array, ConvergenceWarning, MatrixLike, checks, warn
+from ._adm import error_threshold, staged_split
+from ._validation import flag_level, inlier_noise
 
 _FEWEST_LINES = 60
 
@@ -42,8 +38,8 @@ def nystrom(observed: Observations, rank: object, options: Options, oversampling
     """Algorithm 2, with the columns sampled at random too."""
     if observed.pattern or observed.density < 1 or observed.weights is not None:
         raise ValueError("frnys needs a dense X with no gaps and no weights; use fradm")
-    rank = _checks.rank(rank, observed.shape)
-    count = max(_checks.integer("oversampling", oversampling, 1) * rank, _FEWEST_LINES)
+    rank = checks.rank(rank, observed.shape)
+    count = max(checks.integer("oversampling", oversampling, 1) * rank, _FEWEST_LINES)
     with Control(options, observed.shape, observed.dtype) as control:
         rows, cols = (np.sort(control.rng.permutation(size)[:count]) for size in observed.shape)
         start = control.start(rank)

@@ -5,13 +5,10 @@ from typing import Unpack
 
 import numpy as np
 
-from .. import _checks, _core
-from .._control import MAX_ITER, Control, Options
-from .._estimate import Estimate
-from .._fit import Fit
-from .._observations import Observations
-from .._operators import problem
-from .._types import MatrixLike
+from .. import _core
+from .._data import Observations, problem
+from .._fit import MAX_ITER, Control, Estimate, Fit, Options
+from .._support import MatrixLike, checks
 from ._second_order import SecondOrder
 
 _STEPS_PER_START = 300
@@ -49,12 +46,12 @@ def lmgn(
         large to factor, and operators, always use the first.
     """
     data = problem(X, mask, weights, operator, shape)
-    rank = _checks.rank(rank, data.shape)
-    starts = None if starts is None else _checks.integer("starts", starts, 1)
+    rank = checks.rank(rank, data.shape)
+    starts = None if starts is None else checks.integer("starts", starts, 1)
     with Control(options, data.shape, data.dtype, MAX_ITER) as control:
         solver = SecondOrder(data, control)
-        solver.full_jacobian = _checks.choice("jacobian", jacobian, ("rw2", "full")) == "full"
-        best = best_of_starts(solver, rank, starts, _checks.flag("continuation", continuation))
+        solver.full_jacobian = checks.choice("jacobian", jacobian, ("rw2", "full")) == "full"
+        best = best_of_starts(solver, rank, starts, checks.flag("continuation", continuation))
         return Estimate(best).fit("lmgn", data, control, rank)
 
 

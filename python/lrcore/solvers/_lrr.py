@@ -6,13 +6,10 @@ from typing import Unpack
 
 import numpy as np
 
-from .. import _checks, _core
-from .._arrays import as_matrix
-from .._control import Control, Options
-from .._fit import Fit, leading, no_factors
-from .._linear_maps import operand
-from .._memory import require_memory
-from .._types import Array, MatrixLike
+from .. import _core
+from .._data import as_matrix, operand
+from .._fit import Control, Fit, Options, leading, no_factors
+from .._support import Array, MatrixLike, checks, require_memory
 
 _TOLERANCE = 1e-4
 
@@ -49,7 +46,7 @@ def lrr(X: MatrixLike, *, sparsity: float | None = None, **options: Unpack[Optio
             return control.finish("lrr", no_factors((m, m)), np.zeros_like(samples))
         if sparsity is None:
             sparsity = default_sparsity(s, m)
-        weight = _checks.number("sparsity", sparsity, strict=True)
+        weight = checks.number("sparsity", sparsity, strict=True)
         kernel = _core.LowRankRepresentation(_core.Factors(x.V, x.s, x.U), weight, control.seed())
         mu = 1.0
         for _ in control:

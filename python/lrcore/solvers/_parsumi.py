@@ -6,17 +6,13 @@ from typing import Unpack
 
 import numpy as np
 
-from .. import _checks
-from .._control import MAX_ITER, Control, Options
-from .._fit import Fit, leading
-from .._noise import flag_level
-from .._observations import Observations
-from .._observe import observe
-from .._types import Array, MatrixLike
+from .._data import Observations, observe
+from .._fit import MAX_ITER, Control, Fit, Options, leading
+from .._support import Array, MatrixLike, checks
+from ._adm import Split, error_threshold, plain_split
 from ._apg import relaxation
-from ._huber_start import HuberStart
-from ._second_order import MOST_FACTORED
-from ._split import Split, error_threshold, plain_split
+from ._second_order import MOST_FACTORED, HuberStart
+from ._validation import flag_level
 
 _CONVEX_STEPS = 60
 _DEFAULT_GAIN = 1e-5  # Unless tol is given, a smaller relative fall of the objective is the last.
@@ -50,12 +46,12 @@ def parsumi(
         which reaches the same fixed points in far fewer iterations.
     """
     observed = observe(X, mask, weights)
-    rank = _checks.rank(rank, observed.shape)
-    budget = None if budget is None else _checks.integer("budget", budget, 0, observed.count)
-    joint = _checks.choice("variant", variant, ("joint", "alternating")) == "joint"
+    rank = checks.rank(rank, observed.shape)
+    budget = None if budget is None else checks.integer("budget", budget, 0, observed.count)
+    joint = checks.choice("variant", variant, ("joint", "alternating")) == "joint"
     with Control(options, observed.shape, observed.dtype, MAX_ITER) as control:
         split = robust_subspace(
-            observed, rank, control, budget, _checks.integer("starts", starts, 1), joint
+            observed, rank, control, budget, checks.integer("starts", starts, 1), joint
         )
         return split.fit("parsumi", observed, control, rank)
 

@@ -5,14 +5,11 @@ from typing import Unpack
 
 import numpy as np
 
-from .. import _checks, _core
-from .._control import Control, Options
-from .._fit import Fit, leading
-from .._observations import Observations
-from .._observe import observe
-from .._types import MatrixLike
-from ._adm import MULTIPLIER, PATIENT, Adm
-from ._split import error_threshold, plain_split
+from .. import _core
+from .._data import Observations, observe
+from .._fit import Control, Fit, Options, leading
+from .._support import MatrixLike, checks
+from ._adm import MULTIPLIER, PATIENT, Adm, error_threshold, plain_split
 
 
 def pcp(
@@ -65,7 +62,7 @@ def psvt(
     rank may come out higher. The other parameters are those of `pcp`.
     """
     observed = observe(X, mask, weights)
-    rank = _checks.rank(rank, observed.shape)
+    rank = checks.rank(rank, observed.shape)
     with Control(options, observed.shape, observed.dtype) as control:
         low_rank = pursue(observed, rank, control, sparsity, rho, power_iterations, propagate)
         return _finish("psvt", observed, low_rank, control)
@@ -84,10 +81,10 @@ def pursue(
     """Run inexact ALM, leaving the first `free` singular values unshrunk."""
     if sparsity is None:
         sparsity = 1 / math.sqrt(observed.density * max(observed.shape))
-    sparsity = _checks.number("sparsity", sparsity, strict=True)
+    sparsity = checks.number("sparsity", sparsity, strict=True)
     frsvt = _core.Frsvt(
-        power_iterations=_checks.integer("power_iterations", power_iterations, 0, 100),
-        propagate=_checks.flag("propagate", propagate),
+        power_iterations=checks.integer("power_iterations", power_iterations, 0, 100),
+        propagate=checks.flag("propagate", propagate),
         oversampling=2,
         seed=control.seed(),
     )

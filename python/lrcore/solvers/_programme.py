@@ -5,16 +5,11 @@ from typing import Unpack
 
 import numpy as np
 
-from .. import _checks, _core
-from .._arrays import as_matrix
-from .._control import MAX_ITER, Control, Options
-from .._fit import Fit
-from .._observations import Observations
-from .._observe import observe
-from .._operators import problem
-from .._types import Array, MatrixLike
-from ._inertia import Inertia
-from ._proximal import Proximal
+from .. import _core
+from .._data import Observations, as_matrix, observe, problem
+from .._fit import MAX_ITER, Control, Fit, Options
+from .._support import Array, MatrixLike, checks
+from ._proximal import Inertia, Proximal
 
 Loss = Callable[[Array], tuple[float, Array]]
 
@@ -65,7 +60,7 @@ def programme(
     step : float, optional
         γ. The default is one over the gradient's Lipschitz constant.
     """
-    penalty = _checks.number("penalty", penalty, strict=True)
+    penalty = checks.number("penalty", penalty, strict=True)
     extras = {
         "mask": mask,
         "weights": weights,
@@ -79,22 +74,22 @@ def programme(
     data, rotation = problem(X, mask, weights, operator, shape), None
     if right_weights is not None and isinstance(data, Observations):
         data, rotation = _rotated(data, right_weights)
-    if not _checks.flag("continuation", continuation) or rank is not None:
-        rank = _checks.rank(rank, data.shape)
+    if not checks.flag("continuation", continuation) or rank is not None:
+        rank = checks.rank(rank, data.shape)
     with Control(options, data.shape, data.dtype, MAX_ITER) as control:
         if loss is None:
             solver = Proximal.of(data, control)
         else:
-            step = _checks.number("step, which a loss needs,", step, strict=True)
+            step = checks.number("step, which a loss needs,", step, strict=True)
             solver = Proximal(_core.Programme(*data.shape, _checked(loss)), control, step, 1 / step)
         if step is not None:
             longest = 2 * solver.step
-            solver.step = _checks.number("step", step, strict=True)
+            solver.step = checks.number("step", step, strict=True)
             if solver.step >= longest:
                 raise ValueError(f"step must be below {longest:.3g} to converge, got {step}")
         solver.inertia = Inertia(inertia)
-        solver.inner = _checks.integer("inner", inner, 1, 10_000)
-        solver.inner_tol = _checks.number("inner_tol", inner_tol)
+        solver.inner = checks.integer("inner", inner, 1, 10_000)
+        solver.inner_tol = checks.number("inner_tol", inner_tol)
         if start := control.start(rank):
             solver.kernel.add(_turned(start, None if rotation is None else rotation.T))
         if rank is not None and (lack := rank - (start.rank if start else 0)) > 0:

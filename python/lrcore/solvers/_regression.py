@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from . import _core
-from ._observations import Observations
-from ._observe import observe
-from ._types import Array, MatrixLike
+from .. import _core
+from .._data import Observations, observe
+from .._support import Array, MatrixLike
 
 
 def robust_coefficients(rows: MatrixLike, basis: Array, weights: MatrixLike = None) -> Array:

@@ -5,15 +5,11 @@ from typing import Unpack
 
 import numpy as np
 
-from .. import _checks, _core, _penalties
-from .._control import MAX_ITER, Control, Options
-from .._estimate import Estimate
-from .._fit import Fit, leading
-from .._operators import Problem, problem
-from .._penalties import Penalty
-from .._types import MatrixLike
-from .._warnings import ConvergenceWarning, warn
-from ._second_order import RIDGES, SecondOrder
+from .. import _core
+from .._data import Problem, problem
+from .._fit import MAX_ITER, Control, Estimate, Fit, Options, leading
+from .._support import ConvergenceWarning, MatrixLike, checks, warn
+from ._second_order import RIDGES, Penalty, SecondOrder, _penalties
 
 _FLOOR = 1e-10  # Of the ridge, which keeps the gauge fixed where f is flat.
 _DEAD = 1e-2
@@ -58,14 +54,14 @@ def varpro(
             raise ValueError("level and gamma belong to the named penalties, and not to a function")
         function = _penalties.checked(penalty)
     else:
-        level = _checks.number("level", level, strict=True)
+        level = checks.number("level", level, strict=True)
         function = _penalties.named(penalty, level, gamma)
-    if rip is not None and (penalty != "fmu" or _checks.number("rip", rip) >= 1):
+    if rip is not None and (penalty != "fmu" or checks.number("rip", rip) >= 1):
         raise ValueError(
             f'rip must be below 1 and goes with penalty="fmu", got {rip} and {penalty!r}'
         )
     data = problem(X, mask, weights, operator, shape)
-    width = min(8, *data.shape) if rank is None else _checks.rank(rank, data.shape)
+    width = min(8, *data.shape) if rank is None else checks.rank(rank, data.shape)
     with Control(options, data.shape, data.dtype, MAX_ITER) as control:
         solver = SecondOrder(data, control)
         low_rank = reweighted(solver, function, width, control.start(rank))

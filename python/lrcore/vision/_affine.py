@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _core
-from .._control import MAX_ITER, Control
-from .._observe import observe
-from .._rpca import rpca
-from .._types import Array
+from .._api import rpca
+from .._data import observe
+from .._fit import MAX_ITER, Control
+from .._support import Array
 from ..solvers._second_order import SecondOrder
 from ._tracks import checked_tracks, stacked
 

@@ -8,10 +8,9 @@ from numpy.typing import ArrayLike
 from scipy import ndimage
 from scipy.linalg import expm
 
-from .. import _checks, _core
-from .._linear_maps import operand
-from .._memory import require_memory
-from .._types import Array
+from .. import _core
+from .._data import operand
+from .._support import Array, checks, require_memory
 from ._frames import checked_stack, like
 from ._warps import GENERATORS, grey, sampled
 
@@ -50,8 +49,8 @@ def align(images: ArrayLike, *, model: str = "affine", rectify: bool = False) ->
         Also make each image low rank in itself, which turns a regular pattern upright. Otherwise
         the images meet in their average pose.
     """
-    generators = GENERATORS[_checks.choice("model", model, GENERATORS)]
-    weights = _RECTIFY if _checks.flag("rectify", rectify) else _BATCH
+    generators = GENERATORS[checks.choice("model", model, GENERATORS)]
+    weights = _RECTIFY if checks.flag("rectify", rectify) else _BATCH
     stack = checked_stack("images", images, 2)
     count, height, width = stack.shape[:3]
     if min(height, width) < 8:

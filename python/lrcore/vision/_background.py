@@ -6,11 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._memory import require_memory
-from .._regression import robust_coefficients
-from .._rpca import rpca
-from .._types import Array
+from .._api import rpca
+from .._support import Array, checks, require_memory
+from ..solvers._regression import robust_coefficients
 from ._frames import checked_stack, like, require_count, spread_sample
 from ._motion_mask import MotionMask
 from ._steadying import shift_finder, within
@@ -68,7 +66,7 @@ class BackgroundModel:
 
     def __init__(self, frames: Iterable[Array], rank: int | None) -> None:
         if rank is not None:
-            rank = _checks.integer("rank", rank, 1)
+            rank = checks.integer("rank", rank, 1)
         sample, self.length = spread_sample(
             frames, max(_SAMPLE_FRAMES, 4 * (rank or 0)), _SAMPLE_BYTES
         )

@@ -5,9 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import as_array
-from .._memory import require_memory
-from .._types import Array
+from .._data import as_array
+from .._support import Array, require_memory
 
 
 def checked_stack(name: str, images: ArrayLike, least: int) -> Array:

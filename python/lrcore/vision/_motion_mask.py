@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from .._types import Array
+from .._support import Array
 
 _NOISE_MEDIANS = 3.0
 _CONTRAST_SHARE = 1 / 3

@@ -5,12 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _penalties
-from .._arrays import as_array
-from .._control import MAX_ITER, Control
-from .._observe import observe
-from .._types import Array
-from ..solvers._second_order import SecondOrder
+from .._data import as_array, observe
+from .._fit import MAX_ITER, Control
+from .._support import Array
+from ..solvers._second_order import SecondOrder, _penalties
 from ..solvers._varpro import minimised
 from ._tracks import checked_tracks
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import as_array
-from .._regression import robust_coefficients
-from .._rpca import rpca
-from .._types import Array
+from .._api import rpca
+from .._data import as_array
+from .._support import Array
+from ..solvers._regression import robust_coefficients
 from ._frames import checked_stack
 from ._surface import integrable_basis, integrated
 

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _core
-from .._control import MAX_ITER, Control
-from .._observe import observe
-from .._types import Array
+from .._data import observe
+from .._fit import MAX_ITER, Control
+from .._support import Array
 from ..solvers._second_order import SecondOrder
 from ._tracks import Tracks, checked_tracks, stacked
 

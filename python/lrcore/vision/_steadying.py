@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._types import Array
+from .._support import Array
 from ._warps import ShiftFinder, shifted
 
 _SHAKE = 0.4  # Pixels.

@@ -6,7 +6,7 @@ from scipy import ndimage
 from scipy.optimize import minimize
 from scipy.sparse.linalg import splu
 
-from .._types import Array
+from .._support import Array
 
 
 def integrated(normals: Array, inside: Array) -> Array:

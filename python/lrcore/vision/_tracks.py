@@ -5,10 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import as_array
-from .._memory import require_memory
-from .._types import Array
-from .._warnings import warn
+from .._data import as_array
+from .._support import Array, require_memory, warn
 from ._frames import require_count
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft, ndimage
 
-from .._types import Array
+from .._support import Array
 
 
 def _basis(*entries: tuple[int, int, int]) -> Array:

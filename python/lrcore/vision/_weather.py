@@ -6,10 +6,10 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks, _core
-from .._control import Control
-from .._observe import observe
-from .._types import Array
+from .. import _core
+from .._data import observe
+from .._fit import Control
+from .._support import Array, checks
 from ..solvers._pcp import pursue
 from ._frames import checked_stack, like, require_count
 from ._motion_mask import grown
@@ -40,7 +40,7 @@ def remove_weather(frames: ArrayLike, window: int = 5) -> Array:
 
 def cleared(frames: Iterable[Array], window: int) -> Iterator[tuple[Array, Array]]:
     """Yield each frame with its clean version, holding only one window at a time."""
-    window = _checks.integer("window", window, 3)
+    window = checks.integer("window", window, 3)
     stream, basis = iter(frames), None
     held: list[Array] = []
     while fresh := list(itertools.islice(stream, window)):

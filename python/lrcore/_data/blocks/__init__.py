@@ -2,11 +2,10 @@
 
 from collections.abc import Sequence
 
-from .._arrays import is_dask
-from .._extras import require
-from .._observed import Observed
-from .._types import MatrixLike
-from ._storage import is_large_map
+from ..._support import MatrixLike, require
+from ..arrays import is_dask
+from ..interface import Observed
+from .scratch import is_large_map
 
 
 def in_blocks(
@@ -26,19 +25,19 @@ def in_blocks(
     """
     if not (always or is_dask(data) or is_large_map(data)):
         return None
-    from ._data import BlockData
+    from .block_data import BlockData
 
     if not is_dask(data):
-        from ._mapped import MappedSource
+        from .mapped import MappedSource
 
         return BlockData.of(MappedSource(name, data, mask, weights, missing))
     require("threadpoolctl", "dask")
     if not hasattr(data, "columns"):
-        from ._dask_array import ArraySource
+        from .dask_array import ArraySource
 
         return BlockData.of(ArraySource(name, data, mask, weights, missing))
     if mask is not None or weights is not None:
         raise ValueError("mask and weights cannot go with a DataFrame of triplets; drop its rows")
-    from ._dask_frame import FrameSource
+    from .dask_frame import FrameSource
 
     return BlockData.of(FrameSource(name, data, shape))

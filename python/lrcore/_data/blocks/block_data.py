@@ -8,15 +8,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from .. import _core
-from .._fit import Fit
-from .._memory import memory_limit, require_memory
-from .._observations import Observations, stacked
-from .._observed import Observed, T
-from .._types import Array, MatrixLike
-from . import _block
-from ._passes import Passes
-from ._shelf import Shelf, Source, located
+from ... import _core
+from ..._support import Array, MatrixLike, memory_limit, require_memory
+from ..in_memory import Observations, stacked
+from ..interface import Observed, Product, T
+from . import tasks
+from .kernel_passes import Passes
+from .store import BlockStore, Source, located
 
 _SIZE_SAMPLE = 64  # Twice what typical_sizes takes from a line.
 
@@ -31,13 +29,13 @@ class _Errors:
 
 
 class BlockData(Observed):
-    """`shelf(axis)` gives the blocks of a side. The second side is made only if it is needed."""
+    """`store(axis)` gives the blocks of a side. The second side is made only if it is needed."""
 
-    def __init__(self, source: Source, shelf: Callable[[int], Shelf]) -> None:
-        self._source, self._axis, self._shelf = source, source.axis, cache(shelf)
-        self._main = self._shelf(self._axis)
-        found = self._main.run(_block.census, None, self._main.each())
-        self._summaries: list[_block.Summary] = found.pieces
+    def __init__(self, source: Source, store: Callable[[int], BlockStore]) -> None:
+        self._source, self._axis, self._store = source, source.axis, cache(store)
+        self._main = self._store(self._axis)
+        found = self._main.run(tasks.census, None, self._main.each())
+        self._summaries: list[tasks.Summary] = found.pieces
         own = np.concatenate([summary.counts for summary in found.pieces])
         self._counts = self._ordered(own, found.total.astype(np.int64))
 
@@ -47,7 +45,7 @@ class BlockData(Observed):
         require_memory(
             100 * sum(source.shape), f"a fit of shape {source.shape}", "drop empty rows and columns"
         )
-        data = cls(source, source.shelf)
+        data = cls(source, source.store)
         if data.count == 0:
             raise ValueError(f"{source.name} has no observed entry")
         return data
@@ -59,7 +57,7 @@ class BlockData(Observed):
             max(summary.largest for summary in self._summaries),
             max(summary.largest_weight for summary in self._summaries),
             self._axis,
-            Passes(self._shelf),
+            Passes(self._store),
             partial(_entries, self._main, self._axis, self._counts[self._axis]),
         )
 
@@ -92,7 +90,7 @@ class BlockData(Observed):
         labels, blocks = np.arange(len(occupied)), list(self._main.each())
         for first in range(-15, len(blocks), 16):  # The first block alone usually links them all.
             batch = dict.fromkeys(blocks[max(first, 0) : first + 16], ())
-            roots = self._main.run(_block.asked, _block.column_groups, batch).pieces
+            roots = self._main.run(tasks.asked, tasks.column_groups, batch).pieces
             links = np.tile(labels, len(roots)), labels[np.concatenate(roots)]
             graph = coo_array((np.ones(len(links[0])), links), shape=(len(labels), len(labels)))
             labels = connected_components(graph, directed=False)[1][labels]
@@ -101,11 +99,11 @@ class BlockData(Observed):
         return len(np.unique(labels[occupied]))
 
     def typical_sizes(self) -> tuple[Array, Array]:
-        own = np.concatenate(self._ask(_block.row_sizes))
+        own = np.concatenate(self._ask(tasks.row_sizes))
         # The lines that the kernel would sample first, placed so that it meets them in that order.
         count = min(math.ceil(_SIZE_SAMPLE / self.occupancy()), len(own))
         wanted = np.empty(count, int)
-        wanted[_scattered(count, count)] = _scattered(len(own), count)
+        wanted[_core.sampling_order(count, count)] = _core.sampling_order(len(own), count)
         sample = self.lines(self._axis, np.sort(wanted)).lines(0, wanted.argsort().argsort())
         return self._ordered(own, sample.typical_sizes()[1])
 
@@ -114,40 +112,40 @@ class BlockData(Observed):
 
         def apply(x: Array, transposed: bool) -> Array:
             if transposed == bool(axis):
-                return np.concatenate(main.run(_block.times, x, main.each()).pieces)
-            return np.asarray(main.run(_block.transpose_times, None, main.cut(x)).total)
+                return np.concatenate(main.run(tasks.times, x, main.each()).pieces)
+            return np.asarray(main.run(tasks.transpose_times, None, main.cut(x)).total)
 
         return _core.callback_map(*self.shape, apply)
 
     def entries(self, numbers: Array) -> tuple[Array, Array, Array, Array]:
-        return _entries(self._shelf(0), 0, self._counts[0], numbers)
+        return _entries(self._store(0), 0, self._counts[0], numbers)
 
     def sample(self, count: int) -> tuple[Array, Array, Array, Array]:
         numbers = np.arange(0, self.count, self.count // count + 1)
         return _entries(self._main, self._axis, self._counts[self._axis], numbers)
 
     def lines(self, axis: int, indices: Array) -> Observations:
-        shelf = self._shelf(axis)
-        own = {i: (0, rows) for i, rows in located(indices, shelf.edges).items()}
-        return stacked(shelf.run(_block.asked, Observations.lines, own).pieces)
+        store = self._store(axis)
+        own = {i: (0, rows) for i, rows in located(indices, store.edges).items()}
+        return stacked(store.run(tasks.asked, Observations.lines, own).pieces)
 
     def map_rows(self, question: Callable[[Observations], T]) -> list[T]:
-        rows = self._shelf(0)
-        return rows.run(_block.asked, question, rows.each(())).pieces
+        rows = self._store(0)
+        return rows.run(tasks.asked, question, rows.each(())).pieces
 
     def without_cells(self, rows: Array, cols: Array) -> Self:
         return self._edited(
-            _without, lambda shelf, axis: (None, _by_block(shelf, axis, rows, cols))
+            _without, lambda store, axis: (None, _by_block(store, axis, rows, cols))
         )
 
     def scaled(self, rows: Array, cols: Array) -> Self:
         sides = rows, cols
-        return self._edited(_scaled, lambda shelf, axis: (sides[1 - axis], shelf.cut(sides[axis])))
+        return self._edited(_scaled, lambda store, axis: (sides[1 - axis], store.cut(sides[axis])))
 
     def marks(self) -> Self:
-        return self._edited(_marks, lambda shelf, _: (None, shelf.each()))
+        return self._edited(_marks, lambda store, _: (None, store.each()))
 
-    def in_memory(self) -> Observations:
+    def gathered(self) -> Observations:
         size = self.count if self._source.is_sparse else math.prod(self.shape)
         require_memory(40 * size, "a second-order fit", 'use method="als"')
         whole = self.lines(self._axis, np.arange(self.shape[self._axis]))
@@ -159,7 +157,7 @@ class BlockData(Observed):
     def robust_lines(self, axis: int, indices: Array, basis: Array) -> Array:
         if axis == self._axis:
             own = located(indices, self._main.edges)
-            return np.concatenate(self._main.run(_block.robust_rows, basis, own).pieces)
+            return np.concatenate(self._main.run(tasks.robust_rows, basis, own).pieces)
         # Lines that cross the blocks come to this process, as many at a time as fit.
         step = max(memory_limit() // (200 * len(basis)), 1)
         found = []
@@ -174,7 +172,7 @@ class BlockData(Observed):
     ) -> tuple[_Errors, tuple[Array, Array]]:
         factors = low_rank.U * low_rank.s, low_rank.V
         own, other = self._ordered(*factors)
-        found = self._main.run(_block.count_errors, (other, threshold), self._main.cut(own))
+        found = self._main.run(tasks.count_errors, (other, threshold), self._main.cut(own))
         flagged = self._ordered(np.concatenate(found.pieces), found.total.astype(np.int64))
         return _Errors(
             factors, threshold, (np.ones(self.shape[0]), np.ones(self.shape[1]))
@@ -188,61 +186,53 @@ class BlockData(Observed):
         lefts, scales = self._main.cut(left), self._main.cut(own)
         shared = right, errors.threshold, other
         return self._source.assembled(
-            _block.errors, shared, {i: (lefts[i], scales[i]) for i in lefts}
+            tasks.errors, shared, {i: (lefts[i], scales[i]) for i in lefts}
         )
 
     def outliers_at(self, rows: Array, cols: Array, errors: Array) -> MatrixLike:
         own = _by_block(self._main, self._axis, rows, cols, errors)
-        return self._source.assembled(_block.asked, Observations.outliers_at, own)
+        return self._source.assembled(tasks.asked, Observations.outliers_at, own)
 
-    def adopt(self, fit: Fit) -> Fit:
-        return self._source.adopt(fit)
+    def large_outputs(self, outliers: MatrixLike) -> tuple[MatrixLike, Product]:
+        return self._source.large_outputs(outliers)
 
     def _ordered(self, first: Array, second: Array) -> tuple[Array, Array]:
         """Turns rows and columns into the blocks' lines and positions, or back."""
         return (second, first) if self._axis else (first, second)
 
     def _ask(self, question: Callable[..., Any], *arguments: object) -> list[Any]:
-        return self._main.run(_block.asked, question, self._main.each(arguments)).pieces
+        return self._main.run(tasks.asked, question, self._main.each(arguments)).pieces
 
     def _edited(
-        self, edit: _block.Edit, arguments: Callable[[Shelf, int], tuple[Any, dict[int, Any]]]
+        self, edit: tasks.Edit, arguments: Callable[[BlockStore, int], tuple[Any, dict[int, Any]]]
     ) -> Self:
-        before = self._shelf
+        before = self._store
         return type(self)(
             self._source, lambda axis: before(axis).edited(edit, *arguments(before(axis), axis))
         )
 
 
 def _entries(
-    shelf: Shelf, axis: int, counts: Array, numbers: Array
+    store: BlockStore, axis: int, counts: Array, numbers: Array
 ) -> tuple[Array, Array, Array, Array]:
-    own = located(numbers, np.append(0, np.cumsum(counts))[shelf.edges])
-    found = shelf.run(_block.asked, Observations.entries, {i: (own[i],) for i in own}).pieces
-    shifted = [(part[0] + shelf.edges[i], *part[1:]) for i, part in zip(own, found, strict=True)]
+    own = located(numbers, np.append(0, np.cumsum(counts))[store.edges])
+    found = store.run(tasks.asked, Observations.entries, {i: (own[i],) for i in own}).pieces
+    shifted = [(part[0] + store.edges[i], *part[1:]) for i, part in zip(own, found, strict=True)]
     lines, positions, values, weights = map(np.concatenate, zip(*shifted, strict=True))
     return (positions, lines, values, weights) if axis else (lines, positions, values, weights)
 
 
 def _by_block(
-    shelf: Shelf, axis: int, rows: Array, cols: Array, *values: Array
+    store: BlockStore, axis: int, rows: Array, cols: Array, *values: Array
 ) -> dict[int, tuple[Array, ...]]:
     """Cells as each block's own lines and positions, with any values."""
     lines, positions = (cols, rows) if axis else (rows, cols)
     order = np.lexsort((positions, lines))
-    parts = np.split(order, lines[order].searchsorted(shelf.edges[1:-1]))
+    parts = np.split(order, lines[order].searchsorted(store.edges[1:-1]))
     return {
-        i: (lines[part] - shelf.edges[i], *(array[part] for array in (positions, *values)))
+        i: (lines[part] - store.edges[i], *(array[part] for array in (positions, *values)))
         for i, part in enumerate(parts)
     }
-
-
-def _scattered(size: int, count: int) -> Array:
-    """The order of typical_sizes.cpp."""
-    step = int(0.618 * size) + 1
-    while math.gcd(step, size) > 1:
-        step += 1
-    return np.arange(count) * step % size
 
 
 def _columns(data: Observations, indices: Array) -> Observations:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import cached_property, partial
 from itertools import pairwise
 from typing import Any
@@ -11,15 +10,15 @@ import dask
 import dask.array as da
 import numpy as np
 
-from .._arrays import as_array, check_shape, is_dask, working_dtype
-from .._fit import Fit
-from .._observe import broadcast
-from .._types import Array, MatrixLike
-from ._block import Task, dense_block
-from ._cluster import ClusterShelf, active_client, lazily
-from ._mapped import MappedSource
-from ._shelf import Shelf, Source
-from ._storage import Releasing, Storage, block_edges
+from ..._support import Array, MatrixLike
+from ..arrays import as_array, check_shape, is_dask, working_dtype
+from ..intake import broadcast
+from ..interface import Product
+from .dask_store import ClusterStore, active_client, lazily
+from .mapped import MappedSource
+from .scratch import Releasing, Scratch, block_edges
+from .store import BlockStore, Source
+from .tasks import Task, dense_block
 
 
 class ArraySource(Source):
@@ -45,10 +44,10 @@ class ArraySource(Source):
         self._client = active_client()
         self._edges = {axis: self._cuts(axis) for axis in (0, 1)}
 
-    def shelf(self, axis: int) -> Shelf:
+    def store(self, axis: int) -> BlockStore:
         if self._client is None:
-            return self._local.shelf(axis)
-        return ClusterShelf.of(self._client, self._edges[axis], self._delayed(axis))
+            return self._local.store(axis)
+        return ClusterStore.of(self._client, self._edges[axis], self._delayed(axis))
 
     def assembled(self, task: Task, shared: Any, own: Mapping[int, Any]) -> MatrixLike:
         pieces = lazily(task, self._delayed(self.axis), shared, own)
@@ -61,9 +60,9 @@ class ArraySource(Source):
         )
         return (whole.T if self.axis else whole).rechunk(self._chunks)
 
-    def adopt(self, fit: Fit) -> Fit:
-        outliers = None if fit.outliers is None else da.asarray(fit.outliers).rechunk(self._chunks)
-        return replace(fit, _outliers=outliers, _product=partial(lazy_product, self._chunks))
+    def large_outputs(self, outliers: MatrixLike) -> tuple[MatrixLike, Product]:
+        lazy = None if outliers is None else da.asarray(outliers).rechunk(self._chunks)
+        return lazy, partial(lazy_product, self._chunks)
 
     def _cuts(self, axis: int) -> Array:
         lines, chunks = self.shape[axis], self._chunks
@@ -94,7 +93,7 @@ class ArraySource(Source):
     def _local(self) -> MappedSource:
         """With no cluster, the array is computed once: into memory, or into a temporary file."""
         lazy = [array.T if self.axis else array for array in self._arrays if array is not None]
-        storage = Storage(len(lazy) * math.prod(self.shape) * self.dtype.itemsize)
+        storage = Scratch(len(lazy) * math.prod(self.shape) * self.dtype.itemsize)
         stored = [storage.empty(array.shape, self.dtype) for array in lazy]
         da.store(lazy, [Releasing(array) for array in stored], lock=False, scheduler="threads")
         views = (array.T if self.axis else array for array in stored)

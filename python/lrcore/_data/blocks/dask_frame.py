@@ -1,7 +1,6 @@
 """Blocks of a Dask DataFrame of triplets."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import cache, partial
 from itertools import pairwise
 from typing import Any
@@ -9,17 +8,15 @@ from typing import Any
 import dask
 import numpy as np
 
-from .._arrays import working_dtype
-from .._extras import require
-from .._fit import Fit
-from .._memory import require_memory
-from .._observations import Observations
-from .._sparse import compress
-from .._types import Array, MatrixLike
-from ._block import Block, Task
-from ._cluster import QUIET, ClusterShelf, active_client
-from ._dask_array import lazy_product
-from ._shelf import LocalShelf, Shelf, Source
+from ..._support import Array, MatrixLike, require, require_memory
+from ..arrays import working_dtype
+from ..in_memory import Observations
+from ..interface import Product
+from ..sparse import compress
+from .dask_array import lazy_product
+from .dask_store import QUIET, ClusterStore, active_client
+from .store import BlockStore, LocalStore, Source
+from .tasks import Block, Task
 
 _BLOCK_ENTRIES = 4_000_000
 _Triplets = tuple[Array, Array, Array]
@@ -53,18 +50,18 @@ class FrameSource(Source):
         threads = sum(self._client.nthreads().values()) if self._client else 1
         blocks = max(-(-total // _BLOCK_ENTRIES), min(2 * threads, frame.npartitions))
         edges = [_cuts(samples, counts, axis, self.shape[axis], blocks) for axis in (0, 1)]
-        self._shelf = cache(partial(_shelf, self._client, partitions, edges, self.shape, name))
+        self._store = cache(partial(_store, self._client, partitions, edges, self.shape, name))
 
-    def shelf(self, axis: int) -> Shelf:
-        return self._shelf(axis)
+    def store(self, axis: int) -> BlockStore:
+        return self._store(axis)
 
     def assembled(self, task: Task, shared: Any, own: Mapping[int, Any]) -> MatrixLike:
         from scipy.sparse import vstack
 
-        return vstack(self.shelf(0).run(task, shared, own).pieces, format="csr")
+        return vstack(self.store(0).run(task, shared, own).pieces, format="csr")
 
-    def adopt(self, fit: Fit) -> Fit:
-        return replace(fit, _product=partial(lazy_product, "auto"))
+    def large_outputs(self, outliers: MatrixLike) -> tuple[MatrixLike, Product]:
+        return outliers, partial(lazy_product, "auto")
 
 
 def _columns(name: str, frame: Any) -> list[Any]:
@@ -117,14 +114,14 @@ def _cuts(samples: Any, counts: Any, axis: int, size: int, blocks: int) -> Array
     return np.unique([0, *cuts.astype(int), size])
 
 
-def _shelf(
+def _store(
     client: Any,
     partitions: list[Any],
     cuts: list[Array],
     shape: tuple[int, int],
     name: str,
     axis: int,
-) -> Shelf:
+) -> BlockStore:
     edges = cuts[axis]
     split = dask.delayed(partial(_split, edges, axis), nout=len(edges) - 1)
     pieces = [list(split(partition)) for partition in partitions]
@@ -138,7 +135,7 @@ def _shelf(
 
     if client is None:
         computed = dask.compute(*blocks(pieces))
-        return LocalShelf(edges, lambda index: computed[index].observed)
+        return LocalStore(edges, lambda index: computed[index].observed)
     # All at once, the pieces would be copied between the workers, and kept until the last block.
     wait, wave = require("distributed", "dask").wait, sum(client.nthreads().values()) or 1
     with dask.config.set(QUIET):
@@ -148,17 +145,17 @@ def _shelf(
         done += client.compute(waiting[:wave])
         del waiting[:wave]
         wait(done[:-wave])
-    return ClusterShelf(client, edges, done)
+    return ClusterStore(client, edges, done)
 
 
 def _split(edges: Array, axis: int, triplets: _Triplets) -> list[_Triplets]:
     """The entries of each block, with its lines numbered from zero. NaN is a gap."""
     lines, positions, values = triplets[axis], triplets[1 - axis], triplets[2]
     count = len(edges) - 1
-    homes = (edges.searchsorted(lines, "right") - 1).astype(np.min_scalar_type(count))
-    homes[np.isnan(values)] = count
-    order = homes.argsort(kind="stable")
-    groups = np.split(order, np.cumsum(np.bincount(homes, minlength=count))[:count])
+    placed = (edges.searchsorted(lines, "right") - 1).astype(np.min_scalar_type(count))
+    placed[np.isnan(values)] = count
+    order = placed.argsort(kind="stable")
+    groups = np.split(order, np.cumsum(np.bincount(placed, minlength=count))[:count])
     return [
         (_narrowed(lines[at] - int(first)), _narrowed(positions[at]), values[at])
         for first, at in zip(edges[:-1], groups, strict=False)

@@ -11,10 +11,10 @@ from typing import Any
 import dask
 from threadpoolctl import ThreadpoolController
 
-from .._types import Array
-from ._block import Block, Edit, Multiplier, Part, Task, joined
-from ._homes import Homes
-from ._shelf import Shelf
+from ..._support import Array
+from .placement import Placement
+from .store import BlockStore
+from .tasks import Block, Edit, Multiplier, Part, Task, joined
 
 _FAN_IN = 16
 _PATIENCE = 0.5  # Seconds between checks that the workers are alive.
@@ -32,7 +32,7 @@ def active_client() -> Any:
         return None
 
 
-class ClusterShelf(Shelf):
+class ClusterStore(BlockStore):
     """Each pass is a new graph on the blocks alone, so nothing grows from one to the next.
 
     Dask makes a lost block again from the user's own graph.
@@ -42,23 +42,25 @@ class ClusterShelf(Shelf):
 
     def __init__(self, client: Any, edges: Array, blocks: Sequence[Any]) -> None:
         self.edges, self._client, self._blocks = edges, client, blocks
-        self._homes = Homes(client, blocks)
+        self._placement = Placement(client, blocks)
 
     @classmethod
-    def of(cls, client: Any, edges: Array, delayed: Sequence[Any]) -> "ClusterShelf":
+    def of(cls, client: Any, edges: Array, delayed: Sequence[Any]) -> "ClusterStore":
         """Compute the blocks, and keep them on the workers."""
         with dask.config.set(QUIET):
             return cls(client, edges, client.compute(list(delayed)))
 
     def run(self, task: Task, shared: Any, own: Mapping[int, Any]) -> Part:
-        if not self._homes.workers:
-            self._homes.settle()
+        if not self._placement.workers:
+            self._placement.settle()
         futures = self._submit(task, shared, own)
         parts, pending = self._gathering([futures[index] for index in own])
         try:
             while wait([pending], _PATIENCE).not_done:
                 # A task would wait for ever for a worker that has gone.
-                if moved := {index: own[index] for index in self._homes.settle() if index in own}:
+                if moved := {
+                    index: own[index] for index in self._placement.settle() if index in own
+                }:
                     pending.cancel()
                     futures |= self._submit(task, shared, moved)
                     parts, pending = self._gathering([futures[index] for index in own])
@@ -67,10 +69,10 @@ class ClusterShelf(Shelf):
         found = pending.result()
         return joined(*(found if len(found) == len(parts) else self._client.gather(parts)))
 
-    def edited(self, edit: Edit, shared: Any, own: Mapping[int, Any]) -> Shelf:
-        self._homes.settle()
+    def edited(self, edit: Edit, shared: Any, own: Mapping[int, Any]) -> BlockStore:
+        self._placement.settle()
         blocks = self._submit(partial(_edited, edit), shared, own, anywhere=True)
-        return ClusterShelf(self._client, self.edges, [blocks[index] for index in own])
+        return ClusterStore(self._client, self.edges, [blocks[index] for index in own])
 
     def _gathering(self, parts: list[Any]) -> tuple[list[Any], Future[list[Part]]]:
         """Join the parts on the workers, and fetch them in the background.
@@ -89,7 +91,7 @@ class ClusterShelf(Shelf):
         """With `anywhere`, a task gets no multiplier, so that any worker can run it again."""
         by_worker, futures = defaultdict[str, list[int]](list), dict[int, Any]()
         for index in own:
-            by_worker[self._homes.workers[index]].append(index)
+            by_worker[self._placement.workers[index]].append(index)
         # As a task of its own, what is shared goes once to each worker, and outlives any of them.
         with dask.config.set(QUIET):
             common = self._client.submit(_Sealed(_Sealed(shared)), pure=False)
@@ -99,7 +101,7 @@ class ClusterShelf(Shelf):
                     [self._blocks[index] for index in indices],
                     [common] * len(indices),
                     [_Sealed(own[index]) for index in indices],
-                    [None if anywhere else self._homes.multipliers[index] for index in indices],
+                    [None if anywhere else self._placement.multipliers[index] for index in indices],
                     key="lrcore",
                     pure=False,
                     workers=[worker],
@@ -123,10 +125,8 @@ def run_on_one_thread(
     task: Any, block: Block, shared: _Sealed, own: _Sealed, multiplier: Multiplier | None = None
 ) -> Any:
     """A worker has a thread for each core that it may use, and runs a task on each."""
-    if multiplier is not None:
-        block = Block(block.observed, multiplier)
     with _thread_pools().limit(limits=1):
-        return task(block, shared(), own())
+        return task(Block(block.observed, multiplier), shared(), own())
 
 
 def lazily(task: Task, blocks: Sequence[Any], shared: Any, own: Mapping[int, Any]) -> list[Any]:

@@ -1,4 +1,4 @@
-"""Runs the kernels' passes on shelves, and restores the multipliers that a cluster has lost."""
+"""Runs the kernels' passes on stores, and restores the multipliers that a cluster has lost."""
 
 import pickle
 import secrets
@@ -8,9 +8,9 @@ from typing import IO
 
 import numpy as np
 
-from .._types import Array
-from ._block import Part, kernel_pass
-from ._shelf import Shelf
+from ..._support import Array
+from .store import BlockStore
+from .tasks import Part, kernel_pass
 
 _MOST_REPLAYS = 5
 _Step = tuple[list[Array], Array]
@@ -23,8 +23,8 @@ class Passes:
     block finds its multiplier at the wrong step, and the log is replayed for that block alone.
     """
 
-    def __init__(self, shelf: Callable[[int], Shelf]) -> None:
-        self._shelf, self._owner = shelf, ""
+    def __init__(self, store: Callable[[int], BlockStore]) -> None:
+        self._store, self._owner = store, ""
         self._log: IO[bytes] | None = None
 
     def __del__(self) -> None:
@@ -34,25 +34,25 @@ class Passes:
     def __call__(
         self, axis: int, common: list[Array], lines: Array, step: int
     ) -> tuple[Array, Array]:
-        shelf = self._shelf(axis)
+        store = self._store(axis)
         if step == 0:
             self._owner = secrets.token_hex(8)
-        if step >= 0 and shelf.may_lose_caches:
+        if step >= 0 and store.may_lose_caches:
             self._record((common, lines), step)
-        result = self._run(shelf, (common, lines), step, shelf.each())
+        result = self._run(store, (common, lines), step, store.each())
         for _ in range(_MOST_REPLAYS):
             if not (stale := [i for i, piece in enumerate(result.pieces) if piece is None]):
                 return np.concatenate(result.pieces), np.asarray(result.total)
             for number, logged in enumerate(self._replay(step + 1)):
-                again = self._run(shelf, logged, number, stale)
+                again = self._run(store, logged, number, stale)
             result.total += again.total
             for index, piece in zip(stale, again.pieces, strict=True):
                 result.pieces[index] = piece
         raise MemoryError("the workers keep losing their blocks; give them more memory")
 
-    def _run(self, shelf: Shelf, what: _Step, step: int, blocks: Iterable[int]) -> Part:
-        own = shelf.cut(what[1])
-        return shelf.run(kernel_pass, (what[0], self._owner, step), {i: own[i] for i in blocks})
+    def _run(self, store: BlockStore, what: _Step, step: int, blocks: Iterable[int]) -> Part:
+        own = store.cut(what[1])
+        return store.run(kernel_pass, (what[0], self._owner, step), {i: own[i] for i in blocks})
 
     def _record(self, what: _Step, step: int) -> None:
         self._log = self._log or tempfile.TemporaryFile()  # noqa: SIM115

@@ -1,21 +1,20 @@
 """Blocks of arrays that this process can slice, such as memory maps."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from .._arrays import as_array, check_shape, working_dtype
-from .._fit import Fit
-from .._observations import Observations
-from .._observe import broadcast
-from .._types import Array, MatrixLike
-from ._block import Task, asked, dense_block
-from ._shelf import LocalShelf, Shelf, Source
-from ._storage import Storage, block_edges, release
+from ..._support import Array, MatrixLike
+from ..arrays import as_array, check_shape, working_dtype
+from ..in_memory import Observations
+from ..intake import broadcast
+from ..interface import Product
+from .scratch import Scratch, block_edges, release
+from .store import BlockStore, LocalStore, Source
+from .tasks import Task, asked, dense_block
 
 
 class MappedSource(Source):
@@ -41,15 +40,15 @@ class MappedSource(Source):
             arrays = [None if array is None else array.T for array in arrays]
         edges = cuts[1] if cuts else _edges(arrays[0].shape)
         label = f"{name}.T" if self.axis else name
-        self._main = LocalShelf(edges, partial(_read, arrays, edges, label, missing), arrays)
+        self._main = LocalStore(edges, partial(_read, arrays, edges, label, missing), arrays)
 
-    def shelf(self, axis: int) -> Shelf:
+    def store(self, axis: int) -> BlockStore:
         if axis == self.axis:
             return self._main
         # Reading across a file costs a pass for every block, so a transposed copy is made once.
         main, shape = self._main, (self.shape[axis], self.shape[1 - axis])
         count = 1 if main.mapped[2] is None else 2
-        storage = Storage(2 * count * shape[0] * shape[1] * self.dtype.itemsize)
+        storage = Scratch(2 * count * shape[0] * shape[1] * self.dtype.itemsize)
         copies = [storage.empty(shape, self.dtype) for _ in range(count)]
         edges = _edges(shape)
         for index, (first, last) in enumerate(pairwise(main.edges)):
@@ -64,11 +63,11 @@ class MappedSource(Source):
             parts = [np.asarray(copy[edges[index] : edges[index + 1]]) for copy in copies]
             return Observations(parts[0], parts[1] if count == 2 else None)
 
-        return LocalShelf(edges, read, copies)
+        return LocalStore(edges, read, copies)
 
     def assembled(self, task: Task, shared: Any, own: Mapping[int, Any]) -> MatrixLike:
         """Made on first use, since it is as large as the data."""
-        main = LocalShelf(self._main.edges, self._main.read, self._main.mapped)
+        main = LocalStore(self._main.edges, self._main.read, self._main.mapped)
         fingerprints = main.run(asked, _fingerprint, main.each(())).pieces
 
         def assemble() -> Array:
@@ -82,8 +81,8 @@ class MappedSource(Source):
 
         return assemble
 
-    def adopt(self, fit: Fit) -> Fit:
-        return replace(fit, _product=_product)
+    def large_outputs(self, outliers: MatrixLike) -> tuple[MatrixLike, Product]:
+        return outliers, _product
 
 
 def _fingerprint(data: Observations) -> float:
@@ -103,7 +102,7 @@ def _read(
 
 
 def _empty(shape: tuple[int, int], dtype: np.dtype[Any]) -> Array:
-    return Storage(shape[0] * shape[1] * dtype.itemsize).empty(shape, dtype)
+    return Scratch(shape[0] * shape[1] * dtype.itemsize).empty(shape, dtype)
 
 
 def _product(left: Array, right: Array) -> Array:

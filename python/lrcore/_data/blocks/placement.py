@@ -5,11 +5,11 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from .._extras import require
-from ._block import Multiplier
+from ..._support import require
+from .tasks import Multiplier
 
 
-class Homes:
+class Placement:
     """Ties each block to one worker, which alone holds the block's multiplier.
 
     Left to itself, Dask sends a block to whichever worker is idle. A multiplier changes in place,
@@ -25,31 +25,31 @@ class Homes:
         """Find workers for the blocks that have no living one, and return those blocks."""
         threads = self._client.nthreads()
         kept = {index: worker for index, worker in self.workers.items() if worker in threads}
-        homeless = {index: block for index, block in enumerate(self._blocks) if index not in kept}
-        if not homeless:
+        unplaced = {index: block for index, block in enumerate(self._blocks) if index not in kept}
+        if not unplaced:
             return []
-        require("distributed", "dask").wait(list(homeless.values()))
-        found = self._client.who_has(list(homeless.values()))
+        require("distributed", "dask").wait(list(unplaced.values()))
+        found = self._client.who_has(list(unplaced.values()))
         while not (threads := self._client.nthreads()):
             self._client.wait_for_workers(1)
-        holders = {index: found.get(block.key, ()) for index, block in homeless.items()}
+        holders = {index: found.get(block.key, ()) for index, block in unplaced.items()}
         self.workers = spread(kept, holders, threads)
-        for index in homeless:
+        for index in unplaced:
             home = [self.workers[index]]
             self.multipliers[index] = self._client.submit(Multiplier, workers=home, pure=False)
-        return list(homeless)
+        return list(unplaced)
 
 
 def spread(
     kept: Mapping[int, str], holders: Mapping[int, Sequence[str]], threads: Mapping[str, int]
 ) -> dict[int, str]:
     """A worker for every block: one that holds it, unless that one has its share already."""
-    homes, load = dict(kept), Counter(kept.values())
+    placed, load = dict(kept), Counter(kept.values())
     share = math.ceil((len(kept) + len(holders)) / sum(threads.values()))
     for staying in (True, False):
-        for index in sorted(holders.keys() - homes.keys()):
+        for index in sorted(holders.keys() - placed.keys()):
             choices = holders[index] if staying else threads
             if free := [w for w in choices if load[w] < share * threads.get(w, 0)]:
-                homes[index] = min(free, key=lambda w: load[w] / threads[w])
-                load[homes[index]] += 1
-    return homes
+                placed[index] = min(free, key=lambda w: load[w] / threads[w])
+                load[placed[index]] += 1
+    return placed

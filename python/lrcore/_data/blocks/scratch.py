@@ -9,8 +9,7 @@ from typing import IO
 import numpy as np
 from numpy.typing import DTypeLike
 
-from .._memory import memory_limit
-from .._types import Array, MatrixLike
+from ..._support import Array, MatrixLike, memory_limit
 
 
 def fits(size: float) -> bool:
@@ -47,7 +46,7 @@ def _mapping(array: MatrixLike) -> "np.memmap | None":
     return None
 
 
-class Storage:
+class Scratch:
     """Makes arrays: in memory if `size` bytes fit, and otherwise in one nameless temporary file."""
 
     def __init__(self, size: float) -> None:

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from .._fit import Fit
-from .._observations import Observations
-from .._types import Array, MatrixLike
-from ._block import Block, Edit, Multiplier, Part, Task, joined, kernel_pass
-from ._storage import Storage, release
+from ..._support import Array, MatrixLike
+from ..in_memory import Observations
+from ..interface import Product
+from .scratch import Scratch, release
+from .tasks import Block, Edit, Multiplier, Part, Task, joined
 
 
-class Shelf(ABC):
+class BlockStore(ABC):
     """The blocks of one side. Block i holds lines edges[i] to edges[i + 1]."""
 
     edges: Array
@@ -25,7 +25,7 @@ class Shelf(ABC):
         """Run a task on the blocks that `own` names, and join the results in order."""
 
     @abstractmethod
-    def edited(self, edit: Edit, shared: Any, own: Mapping[int, Any]) -> "Shelf":
+    def edited(self, edit: Edit, shared: Any, own: Mapping[int, Any]) -> "BlockStore":
         """New blocks, each made from one of these."""
 
     def each(self, value: Any = None) -> dict[int, Any]:
@@ -43,7 +43,22 @@ def located(indices: Array, edges: Array) -> dict[int, Array]:
     return {i: indices[a:b] - edges[i] for i, (a, b) in cuts if a < b}
 
 
-class LocalShelf(Shelf):
+class _Allocator:
+    """Gives arrays for this many blocks, from memory if all will fit, and otherwise from a file."""
+
+    def __init__(self, blocks: int) -> None:
+        self._blocks = blocks
+        self._scratch: Scratch | None = None
+
+    def __call__(self, shape: tuple[int], dtype: type[np.float32]) -> Array:
+        # The blocks' own values, which may be twice the size, share the memory.
+        self._scratch = self._scratch or Scratch(
+            2 * np.dtype(dtype).itemsize * shape[0] * self._blocks
+        )
+        return self._scratch.empty(shape, dtype)
+
+
+class LocalStore(BlockStore):
     """Reads one block after another in this process, and lets the kernels use every thread.
 
     `mapped` are the arrays that the blocks are views of.
@@ -54,22 +69,18 @@ class LocalShelf(Shelf):
     ) -> None:
         self.edges, self.read, self.mapped = edges, read, mapped
         self._multipliers: dict[int, Multiplier] = {}
-        self._storage: Storage | None = None
+        self._allocate = _Allocator(len(edges))
 
     def run(self, task: Task, shared: Any, own: Mapping[int, Any]) -> Part:
         result = Part()
         for index, argument in own.items():
-            block = Block(self.read(index), self._multipliers.setdefault(index, Multiplier()))
-            if task is kernel_pass and shared[-1] >= 0 and block.multiplier.values is None:
-                values = block.observed.values
-                self._storage = self._storage or Storage(values.nbytes * len(self.edges))
-                block.multiplier.values = self._storage.empty((values.size,), np.float32)
-            result = joined(result, task(block, shared, argument))
-            release(block.multiplier.values, *self.mapped)
+            multiplier = self._multipliers.setdefault(index, Multiplier(allocate=self._allocate))
+            result = joined(result, task(Block(self.read(index), multiplier), shared, argument))
+            release(multiplier.values, *self.mapped)
         return result
 
-    def edited(self, edit: Edit, shared: Any, own: Mapping[int, Any]) -> Shelf:
-        return LocalShelf(self.edges, lambda i: edit(self.read(i), shared, own[i]), self.mapped)
+    def edited(self, edit: Edit, shared: Any, own: Mapping[int, Any]) -> BlockStore:
+        return LocalStore(self.edges, lambda i: edit(self.read(i), shared, own[i]), self.mapped)
 
 
 class Source(ABC):
@@ -82,7 +93,7 @@ class Source(ABC):
     is_sparse = False
 
     @abstractmethod
-    def shelf(self, axis: int) -> Shelf:
+    def store(self, axis: int) -> BlockStore:
         """Blocks of rows (axis 0), or transposed blocks of columns (axis 1)."""
 
     @abstractmethod
@@ -90,5 +101,5 @@ class Source(ABC):
         """The matrix of the pieces that a task gives for the blocks along `axis`, or its maker."""
 
     @abstractmethod
-    def adopt(self, fit: Fit) -> Fit:
-        """The fit, with a `low_rank` and `outliers` that need not fit in memory."""
+    def large_outputs(self, outliers: MatrixLike) -> tuple[MatrixLike, Product]:
+        """As `Observed.large_outputs`, in forms that need not fit in memory."""

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import _core
-from .._arrays import as_matrix, with_gaps
-from .._observations import Observations
-from .._observe import observe
-from .._types import Array, MatrixLike
+from ... import _core
+from ..._support import Array, MatrixLike
+from ..arrays import as_matrix, with_gaps
+from ..in_memory import Observations
+from ..intake import observe
 
 
 @dataclass
@@ -19,14 +19,15 @@ class Multiplier:
 
     values: Array | None = None
     stamp: tuple[str, int] | None = None
+    allocate: Callable[[tuple[int], type[np.float32]], Array] = np.empty
 
 
 @dataclass(eq=False)
 class Block:
-    """Some lines of the matrix, as contiguous rows."""
+    """Some lines of the matrix, as contiguous rows. A store lends the multiplier for a task."""
 
     observed: Observations
-    multiplier: Multiplier = field(default_factory=Multiplier)
+    multiplier: Multiplier | None = None
 
     def __sizeof__(self) -> int:
         """What a worker must allow for: the values, and their multiplier or their columns."""
@@ -88,13 +89,13 @@ def census(block: Block, _: None, __: None) -> Part:
 def kernel_pass(block: Block, shared: tuple[list[Array], str, int], lines: Array) -> Part:
     """A pass of AdmSweep or Als. The piece is None if the multiplier is not ready for this step."""
     common, owner, step = shared
-    cache, state = block.multiplier, None
+    cache, state = block.multiplier or Multiplier(), None
     if step > 0 and cache.stamp != (owner, step):
         return Part([None])
     if step >= 0:
         cache.stamp = None  # Until the pass is whole.
         if cache.values is None:
-            cache.values = np.empty(block.observed.values.size, np.float32)
+            cache.values = cache.allocate((block.observed.values.size,), np.float32)
         state = cache.values = cache.values if cache.values.flags.writeable else cache.values.copy()
         if step == 0:
             state[:] = 0

@@ -5,8 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .._extras import require
-from .._types import Array
+from ..._support import Array, require
 
 _MOST_BINS = 600  # Along each side. A bin shows the worst of its cells.
 _MOST_NAMES = 60

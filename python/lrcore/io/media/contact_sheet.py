@@ -3,9 +3,8 @@
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from .._extras import require
-from .._types import Array
-from ._images import to_bytes
+from ..._support import Array, require
+from .images import to_bytes
 
 _CELL_WIDTH, _CELL_HEIGHT, _GAP, _LABEL = 280, 280, 4, 22
 

@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._extras import require
-from .._types import Array
+from ..._support import Array, require
 
 SUFFIXES = {".png", ".jpg", ".jpeg", ".bmp", ".tif", ".tiff", ".pgm", ".ppm", ".webp", ".gif"}
 _GREY_MODES = {"1", "L", "LA", "I", "F", "I;16", "I;16B", "I;16L"}

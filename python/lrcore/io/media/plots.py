@@ -4,8 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .._extras import require
-from .._types import Array
+from ..._support import Array, require
 
 _MOST_TRACKS = 400
 

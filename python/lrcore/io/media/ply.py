@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from .._types import Array
-from ._images import to_bytes
+from ..._support import Array
+from .images import to_bytes
 
 
 def write_ply(

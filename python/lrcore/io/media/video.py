@@ -10,10 +10,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._extras import require
-from .._types import Array
-from .._warnings import warn
-from ._images import ImageFolder, to_bytes
+from ..._support import Array, require, warn
+from .images import ImageFolder, to_bytes
 
 DEFAULT_RATE = Fraction(25)
 _FRAMES_IN_FLIGHT = 3

@@ -11,8 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from .._extras import require
-from .._memory import require_memory
+from ..._support import require, require_memory
 
 _MOST_BYTES, _MOST_CELLS = 2e9, 2e8
 _ADVICE = "remove any stray cells, or save the numbers as .npy"

@@ -7,8 +7,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from .._extras import require
-from ._grid import Grid
+from ..._support import require
+from .grid import Grid
 
 Cell = str | float
 # For each changed row, its new values by column.

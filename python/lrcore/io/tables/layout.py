@@ -7,10 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._types import Array
-from .._warnings import warn
-from ._grid import Grid
-from ._numbers import decimal_mark, parse
+from ..._support import Array, warn
+from .grid import Grid
+from .numbers import decimal_mark, parse
 
 _TOP = 30  # Titles and headers end within this many rows.
 # A name alone settles nothing: "reaction time" and "body mass index" are measurements.

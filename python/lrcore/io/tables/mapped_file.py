@@ -6,11 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from .._arrays import check_shape, with_gaps, working_dtype
-from .._blocks._storage import block_edges, release
-from .._npz import read_npy
-from .._types import Array
-from ._numbers import sentinels
+from ..._data import block_edges, check_shape, release, with_gaps, working_dtype
+from ..._support import Array, read_npy
+from .numbers import sentinels
 
 
 class MappedFile:

@@ -8,14 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import as_matrix, is_sparse, with_gaps
-from .._extras import require
-from .._memory import require_memory
-from .._npz import read_npy, read_npz
-from .._sparse import compress, with_nan
-from .._types import Array, MatrixLike
-from ._grid import chosen
-from ._numbers import sentinels
+from ..._data import as_matrix, compress, is_sparse, with_gaps, with_nan
+from ..._support import Array, MatrixLike, read_npy, read_npz, require, require_memory
+from .grid import chosen
+from .numbers import sentinels
 
 SUFFIXES = (".npy", ".npz", ".mtx", ".mat")
 _DAMAGE = (ValueError, TypeError, OSError, IndexError, KeyError, OverflowError, zlib.error)

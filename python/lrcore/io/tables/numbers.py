@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._types import Array
+from ..._support import Array
 
 GAPS = {"", "na", "n/a", "nan", "null", "none", "?", "#n/a", "<na>"}
 _TIDY = str.maketrans({"−": "-", "\xa0": " ", "\u202f": " ", "’": " ", "'": " "})

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TypeAlias
 
-from ._grid import read_grid
-from ._layout import find_layout
-from ._matrices import SUFFIXES, MatrixFile
-from ._tables import Table, Triplets, looks_like_triplets
+from .grid import read_grid
+from .layout import find_layout
+from .matrices import SUFFIXES, MatrixFile
+from .table_and_triplets import Table, Triplets, looks_like_triplets
 
 Source: TypeAlias = Table | Triplets | MatrixFile
 

@@ -7,12 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from .._extras import require
-from .._observed import Labels
-from .._types import Array, MatrixLike
-from .._warnings import warn
-from ._grid_output import Cell, write_grid
-from ._layout import Layout
+from ..._data import Labels
+from ..._support import Array, MatrixLike, require, warn
+from .grid_output import Cell, write_grid
+from .layout import Layout
 
 _MOST_CELLS = 10**7
 

@@ -4,11 +4,11 @@ from pathlib import Path
 
 import numpy as np
 
-from .._arrays import as_array, is_sparse
-from .._types import Array
-from ._grid import chosen, read_grid
-from ._layout import find_layout
-from ._matrices import SUFFIXES, read_variables
+from ..._data import as_array, is_sparse
+from ..._support import Array
+from .grid import chosen, read_grid
+from .layout import find_layout
+from .matrices import SUFFIXES, read_variables
 
 
 def read_tracks(path: Path, variable: str | None) -> tuple[Array, Array | None]:

@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .. import _core
-from .._observed import Observed
-from .._types import Array
+from ... import _core
+from ..._data import Observed
+from ..._support import Array
 from ._split import Split
 
 _TOLERATED = 4.0

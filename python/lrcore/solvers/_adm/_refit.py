@@ -3,10 +3,10 @@
 import math
 from dataclasses import replace
 
-from .._control import Control
-from .._noise import fitted_share, flag_level, inlier_noise
-from ._adm import REJECT, Adm
+from ..._fit import Control
+from .._validation import fitted_share, flag_level, inlier_noise
 from ._split import Split, error_threshold, repaired_split
+from ._threshold import REJECT, Adm
 
 _INLIER_SIGMAS = 3.5
 # By default, a move this far below the noise is not worth another pass.

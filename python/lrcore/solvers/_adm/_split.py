@@ -5,13 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .. import _core
-from .._control import Control
-from .._estimate import Estimate
-from .._fit import Fit, entry_size
-from .._observed import Observed
-from .._residuals import Residuals
-from .._types import Array, MatrixLike
+from ... import _core
+from ..._data import Observed
+from ..._fit import Control, Estimate, Fit, entry_size
+from ..._support import Array, MatrixLike
+from .._validation import Residuals
 
 _MOST_REPAIRS = 8
 

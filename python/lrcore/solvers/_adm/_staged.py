@@ -4,16 +4,15 @@ from functools import partial
 
 import numpy as np
 
-from .. import _core
-from .._control import Control
-from .._fit import leading
-from .._noise import RankTest, fitted_share, noise_floor
-from .._observed import Observed
-from .._types import Array
-from ._adm import BRISK, CLIP, MULTIPLIER, Adm, Pace
+from ... import _core
+from ..._data import Observed
+from ..._fit import Control, leading
+from ..._support import Array
+from .._validation import RankTest, fitted_share, noise_floor
 from ._balance import Balance
 from ._refit import refit_inliers
 from ._split import Split, error_threshold, plain_split, repaired_split
+from ._threshold import BRISK, CLIP, MULTIPLIER, Adm, Pace
 
 # Beyond this many thresholds an error's pull fades. With the plain ℓ1 norm, a row that happens to
 # have many errors settles on a wrong answer, even when the threshold falls slowly.

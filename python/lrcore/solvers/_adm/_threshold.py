@@ -5,12 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import _checks, _core
-from .._control import Control
-from .._fit import entry_size
-from .._noise import SIGMAS_PER_MEDIAN
-from .._observed import Observed, check_magnitude
-from .._types import Array
+from ... import _core
+from ..._data import Observed, check_magnitude
+from ..._fit import Control, entry_size
+from ..._support import Array, checks
+from .._validation import SIGMAS_PER_MEDIAN
 
 CLIP = _core.Influence.CLIP
 MULTIPLIER = _core.Influence.MULTIPLIER
@@ -52,7 +51,7 @@ class Adm:
         self.threshold = 3 * SIGMAS_PER_MEDIAN * self.typical
         self.size = self.typical  # The root mean square of L, once there is an L.
         self.rank = 0
-        self._rho = None if rho is None else _checks.number("rho", rho, 1)
+        self._rho = None if rho is None else checks.number("rho", rho, 1)
         self._precision = max(float(np.finfo(observed.dtype).eps), control.tol / 10)
         self._pace = pace
         self._control = control

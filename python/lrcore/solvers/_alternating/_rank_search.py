@@ -4,12 +4,10 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
-from .._control import Control
-from .._estimate import Centring, Estimate
-from .._fit import leading
-from .._holdout import Holdout, hold_out
-from .._operators import AnyProblem
-from ._als import AlsRun, initial, is_whole
+from ..._data import AnyProblem
+from ..._fit import Centring, Control, Estimate, leading
+from .._validation import Holdout, hold_out
+from ._run import AlsRun, initial, is_whole
 
 _SWEEPS, _NEGLIGIBLE = 15, 0.02  # For each point on a path.
 _GAIN = 0.998  # What counts as a better error.
@@ -48,6 +46,8 @@ def tuned_als(
     notes = control.checkpoint.notes
     # Any other start has seen the held-out entries, and would flatter itself.
     best = initial(control, rank, any(centring)) if "strength" in notes else None
+    if best is not None:
+        best = replace(best, strength=notes["strength"], held_out_error=notes["held_out_error"])
     if best is None or not notes.get("chosen"):
         path = _Path(holdout, centring, control, rank, best)
         path.along_ranks()
@@ -58,11 +58,11 @@ def tuned_als(
         notes["chosen"] = float(control.stop_reason is None)
     del holdout
     run = AlsRun(data, control, centring)
-    run.shrinkage.strength = notes["strength"]
+    run.shrinkage.strength = best.strength
     run.start_from(best)
     run.converge()
-    best = run.estimate() if rank else _least_exact_rank(run, control)
-    return replace(best, held_out_error=notes["held_out_error"])
+    final = run.estimate() if rank else _least_exact_rank(run, control)
+    return replace(best, low_rank=final.low_rank, offsets=final.offsets)
 
 
 def _least_exact_rank(run: AlsRun, control: Control) -> Estimate:
@@ -92,7 +92,7 @@ def _is_settled(run: AlsRun, rank: int) -> bool:
 
 
 class _Path:
-    """Leaves its best ridge strength and error in the checkpoint's notes, for a resumed fit."""
+    """Its result is `best`. The checkpoint's notes get a copy of the figures, for a resumed fit."""
 
     def __init__(
         self,
@@ -107,20 +107,22 @@ class _Path:
         self._run.start_from(None)
         empty = self._run.estimate()
         self._first_error = holdout.error(empty.low_rank, empty.offsets)
-        self._keep(start or empty, control.checkpoint.notes.get("strength", 1.0))
+        self._keep(start or empty, start.strength if start else 1.0)
 
     def search(self) -> Estimate:
         """Alternate the two paths while a lighter penalty makes room for more components."""
         for turn in range(4):
             if turn:
                 self.along_ranks()
-            before = self.strength
+            before = self.best.strength
             for factor in (0.5, 1.6):
-                while 0.01 < factor * self.strength < 10 and self._try(factor * self.strength):
+                while 0.01 < factor * self.best.strength < 10 and self._try(
+                    factor * self.best.strength
+                ):
                     pass
-                if self.strength != before:
+                if self.best.strength != before:
                     break
-            if self.strength >= before or self._given:
+            if self.best.strength >= before or self._given:
                 break
         while self._try_fewer():
             pass
@@ -128,16 +130,15 @@ class _Path:
         return self.best
 
     def _keep(self, best: Estimate, strength: float) -> None:
-        self.best = self._run.settled = best
-        self.strength = strength
         self._error = self._holdout.error(best.low_rank, best.offsets)
+        self.best = self._run.settled = replace(best, strength=strength, held_out_error=self._error)
         self._control.checkpoint.notes |= {"strength": strength, "held_out_error": self._error}
 
     def along_ranks(self) -> None:
         """The first step of a search."""
         run, misses = self._run, 0
         most = self._given or min(run.shrinkage.sizes)
-        self._return_to_best(self.strength)
+        self._return_to_best(self.best.strength)
         target = run.rank
         while misses < 2 and target < most and not self._is_finished():
             target = min(target + max(2, target // 2), most)
@@ -148,7 +149,7 @@ class _Path:
             return False
         self._return_to_best(strength)
         rank = self._run.rank
-        if 0 < strength < self.strength:
+        if 0 < strength < self.best.strength:
             rank = self._given or min(rank + max(2, rank // 2), *self._run.shrinkage.sizes)
         return self._judge(rank)
 
@@ -158,7 +159,7 @@ class _Path:
         cells = math.prod(self._run.shrinkage.sizes)
         if self._given or not s.size or s[-1] ** 2 > 4 * cells * self._error**2:
             return False
-        self._return_to_best(self.strength)
+        self._return_to_best(self.best.strength)
         self._run.kernel.truncate(len(s) - 1)
         return self._control.stop_reason is None and self._judge(len(s) - 1, 1 / _GAIN)
 

@@ -5,15 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from .. import _core
-from .._control import Control
-from .._estimate import Estimate
-from .._fit import values_at
-from .._noise import SIGMAS_PER_MEDIAN, fitted_share, flag_level, inlier_noise
-from .._observed import Observed, check_magnitude
-from .._types import Array
-from ._als import AlsRun
-from ._split import Split, error_threshold, plain_split, repaired_split
+from ... import _core
+from ..._data import Observed, check_magnitude
+from ..._fit import Control, Estimate, values_at
+from ..._support import Array
+from .._adm import Split, error_threshold, plain_split, repaired_split
+from .._validation import SIGMAS_PER_MEDIAN, fitted_share, flag_level, inlier_noise
+from ._run import AlsRun
 
 _CAUCHY = 2.4 * SIGMAS_PER_MEDIAN  # 95% efficient on normal noise.
 _SAMPLE = 4000

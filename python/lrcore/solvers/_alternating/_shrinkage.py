@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from .._types import Array
+from ..._support import Array
 
 _GROUPS = 24
 # The mean-field approximation overstates the basis's uncertainty, and so prunes too early.

@@ -1,6 +1,6 @@
 """Variational Bayesian factor analysis, and what is built on it."""
 
-from ._estimate import factor_estimate
+from ._answer import factor_estimate
 from ._fitting import NEGLIGIBLE, fitted_model
 from ._model import FactorModel
 from ._series import Series, ordered_model

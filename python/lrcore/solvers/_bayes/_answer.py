@@ -8,13 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ... import _core
-from ..._control import Control
-from ..._estimate import Centring, Estimate
-from ..._fit import Offsets
-from ..._observations import Observations
-from ..._observed import Observed
-from ..._spread import Spread
-from ..._types import Array
+from ..._data import Observations, Observed
+from ..._fit import Centring, Control, Estimate, Offsets, Spread
+from ..._support import Array
 from ._fitting import NEGLIGIBLE, fitted_model
 from ._model import FactorModel, packed_pairs
 from ._units import scaling_of

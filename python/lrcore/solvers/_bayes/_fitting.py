@@ -6,12 +6,9 @@ from collections.abc import Callable
 import numpy as np
 
 from ... import _core
-from ..._control import Control
-from ..._fit import Fit
-from ..._memory import require_memory
-from ..._observed import Observed, check_magnitude
-from ..._types import Array
-from ..._warnings import warn
+from ..._data import Observed, check_magnitude
+from ..._fit import Control, Fit
+from ..._support import Array, require_memory, warn
 from ._model import FactorModel
 from ._units import Scaling, Units
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ... import _core
-from ..._observations import Observations
-from ..._types import Array
+from ..._data import Observations
+from ..._support import Array
 from ._units import Units
 
 _NORMAL = 1e6  # Degrees of freedom.

@@ -7,12 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ... import _core
-from ..._control import Control
-from ..._holdout import hold_out_runs
-from ..._memory import require_memory
-from ..._observations import Observations
-from ..._types import Array
-from ..._validation import calibration
+from ..._data import Observations
+from ..._fit import Control
+from ..._support import Array, require_memory
+from .._validation import calibration, hold_out_runs
 from ._fitting import NEGLIGIBLE, fitted_model
 from ._model import FactorModel, unpacked
 from ._units import Scaling, Units

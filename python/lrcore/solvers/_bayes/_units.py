@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ... import _core
-from ..._observed import MOSTLY_EMPTY, Observed
-from ..._types import Array
+from ..._data import MOSTLY_EMPTY, Observed
+from ..._support import Array
 
 # Fewer values than this say too little of a column's mean and spread.
 _THIN = 10

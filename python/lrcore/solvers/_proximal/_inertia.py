@@ -1,6 +1,7 @@
 """ProGrAMMe's rules for the inertial parameter aₖ."""
 
-from .. import _checks, _core
+from ... import _core
+from ..._support import checks
 
 _NAMES = ("restart", "fista", "online")
 
@@ -15,8 +16,8 @@ class Inertia:
 
     def __init__(self, rule: float | str) -> None:
         if isinstance(rule, str):
-            _checks.choice("inertia, unless a number,", rule, _NAMES)
-        elif _checks.number("inertia", rule) >= 1:
+            checks.choice("inertia, unless a number,", rule, _NAMES)
+        elif checks.number("inertia", rule) >= 1:
             raise ValueError(f"inertia must be below 1, got {rule}")
         self._rule = rule
         self.reset()

@@ -5,12 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .. import _core
-from .._control import Control
-from .._fit import leading, no_factors
-from .._observations import Observations
-from .._observed import check_magnitude
-from .._operators import Problem
+from ... import _core
+from ..._data import Observations, Problem, check_magnitude
+from ..._fit import Control, leading, no_factors
 from ._inertia import Inertia
 
 _CHECK_AT = 3e-3  # The first test of optimality need not wait for convergence.

@@ -3,13 +3,11 @@
 import math
 from dataclasses import replace
 
-from .._control import Control
-from .._estimate import Estimate
-from .._fit import leading
-from .._holdout import hold_out
-from .._operators import Problem, in_memory
-from ._als import AlsRun
-from ._proximal import Proximal
+from ..._data import Problem, in_memory
+from ..._fit import Control, Estimate, leading
+from .._alternating import AlsRun
+from .._validation import hold_out
+from ._loop import Proximal
 
 _FALL, _STEPS, _PATH_TOL = 0.5, 30, 1e-3
 

@@ -4,13 +4,12 @@ import math
 
 import numpy as np
 
-from .. import _core
-from .._control import Control
-from .._noise import SIGMAS_PER_MEDIAN, fitted_share, inlier_noise
-from .._observations import Observations
-from .._observed import check_magnitude
-from .._types import Array
-from ._second_order import SecondOrder
+from ... import _core
+from ..._data import Observations, check_magnitude
+from ..._fit import Control
+from ..._support import Array
+from .._validation import SIGMAS_PER_MEDIAN, fitted_share, inlier_noise
+from ._steps import SecondOrder
 
 _SHRINK = 0.8  # Of the threshold, in each step.
 _FADE = 20.0  # Thresholds beyond which an error's pull fades.

@@ -9,8 +9,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from . import _checks
-from ._types import Array
+from ..._support import Array, checks
 
 # From singular values to f and f′ at each.
 Penalty: TypeAlias = Callable[[Array], tuple[Array, Array]]
@@ -40,8 +39,8 @@ _SHAPES: dict[str, tuple[Callable[[Array, float], tuple[Array, Array]], float, f
 
 def named(name: str, level: float, gamma: float | None = None) -> Penalty:
     """The penalty of this name. It levels off at about γλ; f_μ has λ = √μ."""
-    shape, default, least = _SHAPES[_checks.choice("penalty, unless callable,", name, _SHAPES)]
-    width = default if gamma is None else _checks.number("gamma", gamma, least, strict=True)
+    shape, default, least = _SHAPES[checks.choice("penalty, unless callable,", name, _SHAPES)]
+    width = default if gamma is None else checks.number("gamma", gamma, least, strict=True)
 
     def penalty(s: Array) -> tuple[Array, Array]:
         value, slope = shape(s / level, width)

@@ -4,14 +4,10 @@ import math
 
 import numpy as np
 
-from .. import _core
-from .._control import Control
-from .._fit import no_factors
-from .._memory import require_memory
-from .._observations import Observations
-from .._observed import check_magnitude
-from .._operators import Problem
-from .._types import Array
+from ... import _core
+from ..._data import Observations, Problem, check_magnitude
+from ..._fit import Control, no_factors
+from ..._support import Array, require_memory
 
 # Up to these unknowns and observations, a step takes about a second or less.
 MOST_FACTORED, MOST_OBSERVATIONS = 3000, 2_000_000

@@ -7,12 +7,10 @@ from statistics import NormalDist
 
 import numpy as np
 
-from ._control import Control
-from ._estimate import Estimate
+from ..._data import MOSTLY_EMPTY, Observed
+from ..._fit import Control, Estimate
+from ..._support import Array, warn
 from ._holdout import Cells, sample_of_gaps
-from ._observed import MOSTLY_EMPTY, Observed
-from ._types import Array
-from ._warnings import warn
 
 _MOST_ITERATIONS = 200
 # The error bars are scaled so that their interval of this share holds as many held-out cells.

@@ -7,11 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import _core
-from ._fit import Offsets
-from ._observed import MOSTLY_EMPTY, Observed
-from ._operators import AnyProblem
-from ._types import Array
+from ... import _core
+from ..._data import MOSTLY_EMPTY, AnyProblem, Observed
+from ..._fit import Offsets
+from ..._support import Array
 
 _SHARE, _MOST, _FEWEST = 0.1, 20_000, 5
 # The errors within one gap go together, so gaps of a shape need more cells to judge them by.

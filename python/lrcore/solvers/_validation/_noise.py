@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from . import _core
-from ._fit import leading
-from ._observed import Observed
-from ._types import Array
+from ... import _core
+from ..._data import Observed
+from ..._fit import leading
+from ..._support import Array
 
 # Of the magnitude of normal noise: 1 / its median, its lower quartile, and its root mean square
 # below three standard deviations.

@@ -6,12 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ._estimate import Estimate
-from ._fit import entry_size
+from ..._data import Observed
+from ..._fit import Estimate, Spread, entry_size
+from ..._support import Array
 from ._noise import inlier_noise
-from ._observed import Observed
-from ._spread import Spread
-from ._types import Array
 
 # The sample is runs of neighbours, so that even a huge matrix has several values in some rows.
 _RUNS, _RUN = 400, 16

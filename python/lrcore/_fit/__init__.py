@@ -1,0 +1,38 @@
+"""The result of a call, its file format, checkpoints, and the driver of the iterations."""
+
+from .checkpoint import Checkpoint, PathLike
+from .control import MAX_ITER, Control, Options
+from .estimate import Centring, Estimate, centred
+from .result import (
+    Fit,
+    Offsets,
+    entry_size,
+    leading,
+    load,
+    no_factors,
+    signed_svd,
+    suited_to,
+    values_at,
+)
+from .spread import Spread
+
+__all__ = [
+    "MAX_ITER",
+    "Centring",
+    "Checkpoint",
+    "Control",
+    "Estimate",
+    "Fit",
+    "Offsets",
+    "Options",
+    "PathLike",
+    "Spread",
+    "centred",
+    "entry_size",
+    "leading",
+    "load",
+    "no_factors",
+    "signed_svd",
+    "suited_to",
+    "values_at",
+]

@@ -1,0 +1,32 @@
+"""Argument checks, warnings, types, extras, memory limits and safe files."""
+
+from . import checks
+from .aliases import Array, MatrixLike
+from .atomic import check_writable, replacing, replacing_in
+from .build import __version__, build_info
+from .extras import require
+from .memory import LIMIT_VARIABLE, memory_limit, parse_size, require_memory
+from .moved import find_moved_modules
+from .npz import read_npy, read_npz
+from .warning import ConvergenceWarning, warn
+
+__all__ = [
+    "LIMIT_VARIABLE",
+    "Array",
+    "ConvergenceWarning",
+    "MatrixLike",
+    "__version__",
+    "build_info",
+    "check_writable",
+    "checks",
+    "find_moved_modules",
+    "memory_limit",
+    "parse_size",
+    "read_npy",
+    "read_npz",
+    "replacing",
+    "replacing_in",
+    "require",
+    "require_memory",
+    "warn",
+]
