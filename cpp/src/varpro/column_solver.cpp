@@ -29,8 +29,8 @@ Columns::Columns(const Observations& data, const BlockMetric& block_metric)
       block(block_metric.size),
       offsets{0} {
   const int side = transposed ? 0 : 1;
-  const LineReader two_way(data, side == 1);
-  two_way.read(side, {0, two_way.size(side)}, [&](const Line& line) {
+  const LineReader reader(data, side == 1);
+  reader.read(side, {0, reader.size(side)}, [&](const Line& line) {
     at.insert(at.end(), line.at, line.at + line.count);
     values.insert(values.end(), line.values, line.values + line.count);
     for (Index i = 0; i < line.count; ++i) {

@@ -41,6 +41,8 @@ _BEYOND_THE_UNKNOWNS = 1.2
 _EVEN = 0.1
 # A rough fit leaves some of the signal, which is uneven. Past this, refining it is not worth while.
 _NEARLY_EVEN = 0.2
+# Unless it is this small beside the data, and so may yet come to nothing.
+_NEARLY_EXACT = 0.05
 # Beyond this share of the shorter side, components can hide the columns' own noise.
 _LOW_RANK = 1 / 4
 # Data that is all ties, such as a still scene, is exact if it has at most this share of outliers.
@@ -146,7 +148,7 @@ def _by_als(
     def is_promising(seen: AnyProblem, rough: Estimate) -> bool:
         assert isinstance(seen, Observed)
         residuals = Residuals(seen, rough)
-        verdicts.append(residuals.typical < _NEAR or _stands(residuals, _NEARLY_EVEN))
+        verdicts.append(residuals.typical < _NEARLY_EXACT or _stands(residuals, _NEARLY_EVEN))
         return verdicts[-1]
 
     residuals = Residuals(data, tuned_als(data, rank, centring, control, is_promising))

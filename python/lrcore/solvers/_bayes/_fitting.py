@@ -54,11 +54,12 @@ def fitted_model(
             move, now = kernel.sweep(), kernel.certainties()
             after_sweep(kernel)
             residual = move * control.tol / negligible if control.tol_is_default else move**2
-            # A dying component hardly moves the fit, but would count in the rank.
+            # A dying component hardly moves the fit, but would count in the rank. Ratings have no
+            # rank to find, but a tail of weak components.
             is_fading = len(now) < len(before) or np.any(
                 np.sort(now) < (1 - 2 * negligible) * np.sort(before)
             )
-            is_done = control.report(residual, kernel.rank) and not is_fading
+            is_done = control.report(residual, kernel.rank) and (scaling.is_shared or not is_fading)
             if is_done or is_enough(move) or (scaling.is_robust and stall.after(move)):
                 break
             before = now

@@ -78,7 +78,7 @@ class Residuals:
         spreads = np.where(counts >= _FEWEST_FOR_A_SPREAD, spreads, fitted.std())[cols]
         # A constant column has no spread to go by.
         if np.any(spreads <= EXACT):
-            spreads = np.where(self.are_ties, 1, spreads)
+            spreads = np.where(self.are_ties & (spreads <= EXACT), 1, spreads)
         with np.errstate(over="ignore"):
             return np.asarray(abs(self._plain) / unit / np.maximum(spreads, np.finfo(float).eps))
 
