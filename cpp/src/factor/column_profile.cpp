@@ -12,6 +12,8 @@ constexpr double kMedianSize = 0.6745;
 constexpr double kDecileSize = 1.645;
 // A line is skewed if its last twentieth is this many times as far from the median as its first.
 constexpr double kSkewed = 2;
+// An exponential's ninth decile is eight times its first quartile. One far beyond is an outlier.
+constexpr double kLongestTail = 10;
 // Fewer values than this may be of two kinds by chance.
 constexpr Index kFewestForFlags = 10;
 
@@ -58,7 +60,8 @@ Vec profile_of(const Line& line) {
   // Where one value is most of the line, as zero is of rainfall, its step is to the usual others.
   const bool is_mostly_tied = 2 * others.size() < count;
   const bool is_discrete = is_mostly_tied || 2 * steps.size() < count;
-  const double step = is_mostly_tied ? quantile(others, 0.9) : is_discrete ? quantile(steps, 0) : 0;
+  const double usual = std::min(quantile(others, 0.9), kLongestTail * quantile(others, 0.25));
+  const double step = is_mostly_tied ? usual : is_discrete ? quantile(steps, 0) : 0;
   const double spread = mapped(away).cwiseMin(step).norm() / std::sqrt(static_cast<double>(count));
   result[Profile::kStep] = step;
   result[Profile::kLeastNoise] = (is_mostly_tied ? spread : step) / std::sqrt(12.0);

@@ -25,6 +25,7 @@ std::vector<Range> row_chunks(const LineReader& lines, Index rank) {
 }
 
 /// Calls add(row, sums) for every row. Each thread has an `add` from make(), and sums of its own.
+/// Those have a spare last column, for what is to be added to all the others.
 template <class Make>
 Mat sum_over_rows(const Observations& data, Index rank, Index size, const Make& make) {
   const LineReader lines(data, false);
@@ -34,14 +35,17 @@ Mat sum_over_rows(const Observations& data, Index rank, Index size, const Make& 
   std::vector<Mat> sums(parts);
   run_parts(parts, [&](int part) {
     const Range own = share(count, part, parts);
-    sums[part].setZero(size, data.cols() + 1);
+    sums[part].setZero(size, data.cols() + 2);
     auto adder = make(sums[part]);
     lines.read(0, {chunks[own.begin].begin, chunks[own.end - 1].end},
                [&](const Line& line) { adder.add(line); });
-    adder.finish();
   });
   for (int part = 1; part < parts; ++part) sums[0] += sums[part];
-  return std::move(sums[0]);
+  Mat& total = sums[0];
+  const Vec everywhere = total.rightCols(1);
+  total.conservativeResize(Eigen::NoChange, data.cols() + 1);
+  total.colwise() += everywhere;
+  return std::move(total);
 }
 
 struct Adder {
@@ -52,7 +56,6 @@ struct Adder {
   [[nodiscard]] double frequency(const Line& line) const {
     return frequencies.empty() ? 1.0 : frequencies[line.index];
   }
-  void finish() {}
 };
 
 struct MomentsAdder : Adder {
@@ -84,12 +87,8 @@ struct GramAdder : Adder {
 /// A row's posterior, without its outliers if the model is robust.
 class RowReader {
  public:
-  explicit RowReader(const FactorTables& tables) {
-    if (tables.is_robust) {
-      screen_.emplace(tables);
-    } else {
-      plain_.emplace(tables);
-    }
+  explicit RowReader(const FactorTables& tables) : plain_(tables) {
+    if (tables.is_robust) screen_.emplace(tables);
   }
 
   const RowPosterior& infer(const Line& line) {
@@ -97,14 +96,14 @@ class RowReader {
       screen_->infer(line);
       return screen_->posterior();
     }
-    plain_.value().infer(line);
-    return plain_.value();
+    plain_.infer(line);
+    return plain_;
   }
 
   [[nodiscard]] const std::optional<RowScreen>& screen() const { return screen_; }
 
  private:
-  std::optional<RowPosterior> plain_;
+  RowPosterior plain_;
   std::optional<RowScreen> screen_;
 };
 
@@ -112,7 +111,6 @@ struct SweepAdder : Adder {
   SweepLayout layout{tables.rank};
   RowReader reader{tables};
   Vec moments{layout.pulls};
-  Vec everywhere = Vec::Zero(layout.pulls);  // From the rows that are summed by their gaps.
 
   void add(const Line& line) {
     const RowPosterior& posterior = reader.infer(line);
@@ -124,7 +122,7 @@ struct SweepAdder : Adder {
     const double precision = tables.weighs_rows ? posterior.precision() : 1;
     pack(posterior.covariance(), precision, posterior.scores().data(), width, moments.data());
     if (times != 1) moments *= times;
-    if (row.is_mostly_seen) everywhere += moments;
+    if (row.is_mostly_seen) sums.col(tables.cols() + 1).head(layout.pulls) += moments;
     for (const std::int32_t col : row.gaps) sums.col(col).head(layout.pulls) -= moments;
     for (Index i = 0; i < row.count; ++i) {
       auto own = sums.col(row.at[i]);
@@ -155,10 +153,6 @@ struct SweepAdder : Adder {
           times * std::min(precision * cell.size * cell.size, kClip * kClip) / kClippedMean;
       sums(layout.log_squares, col) += times * std::pow(screen.log_ratio(i), 2);
     }
-  }
-
-  void finish() {
-    if (!everywhere.isZero(0)) sums.topRows(layout.pulls).colwise() += everywhere;
   }
 };
 

@@ -71,8 +71,8 @@ def _simplest(
         added = (trial.flagged[0] - best.flagged[0]).sum()
         if trial.noisy or cut_short or added > price * (best.low_rank.rank - trial_rank):
             too_low = trial_rank
-        else:
-            best = trial
+        else:  # The rank that failed may have had only a poor start.
+            best, too_low = trial, max(too_low - 1, 0)
         trial_rank = (too_low + best.low_rank.rank) // 2
     return best
 
