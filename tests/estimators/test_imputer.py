@@ -136,6 +136,13 @@ def test_the_order_of_the_rows_is_used_only_where_it_helps(command):
     )
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_a_short_table_is_not_taken_for_a_series_by_chance(command, seed):
+    table = uneven(60, 5, 1, seed)[1]
+    table[8] = table[5, 1] = np.nan
+    assert not command(np.c_[table, np.ones(60)])[2]["ordered"]
+
+
 def test_empty_rows_and_columns_are_named():
     frame = pd.DataFrame(uneven()[1]).add_prefix("c").rename("r{}".format)
     model = LowRankImputer().fit(frame)

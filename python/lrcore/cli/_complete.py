@@ -1,5 +1,6 @@
 """Fill the gaps of a table, of triplets or of an array."""
 
+import warnings
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
@@ -34,18 +35,22 @@ def run(arguments: Namespace) -> None:
         kind, data = work.source.kind, work.observe(work.source.matrix)
         if data.density == 1:
             warn("the input has no gaps; if a number or a word marks them, pass it with --missing")
-        fit = fit_problem(
-            data,
-            arguments.rank,
-            (kind == "triplets", kind != "array"),
-            "factor" if kind == "table" else "auto",
-            work.options,
-            validate=True,
-            path=arguments.checkpoint,
-            error_units=_core.standard_units(data.kernel)[1] if kind == "table" else None,
-        )
+        with warnings.catch_warnings(record=True) as said:
+            fit = fit_problem(
+                data,
+                arguments.rank,
+                (kind == "triplets", kind != "array"),
+                "factor" if kind == "table" else "auto",
+                work.options,
+                validate=True,
+                path=arguments.checkpoint,
+                error_units=_core.standard_units(data.kernel)[1] if kind == "table" else None,
+            )
         work.describe(fit)
         predict, deviations, error = _predictors(work, data, fit)
+        for message in (str(warning.message) for warning in said):
+            is_of_rows = work.summary["ordered"] and message.startswith("row")
+            warn(f"{message}, unless nearby rows tell more" if is_of_rows else message)
         filled = work.write(work.within_limits(data, predict, arguments.round))
         if arguments.uncertainty:
             work.write_deviations(arguments.uncertainty, deviations)

@@ -17,8 +17,8 @@ from ._units import Scaling, Units
 
 # Each roughly triples the time that a value is remembered for.
 _CORRELATIONS = (0.5, 0.8, 0.93)
-# The order is used only if it takes this share off the held-out error. Less may be chance.
-_LEAST_GAIN = 0.03
+# The order is used only if it takes this share off the held-out error, by so many standard errors.
+_LEAST_GAIN, _SIGNIFICANT = 0.03, 3.0
 # With fewer rows, or fewer held-out cells, a gain is chance at any size.
 _FEWEST = 10
 # Conjugate gradients end far inside the fills' own error.
@@ -147,7 +147,9 @@ def ordered_model(table: Array, rank: int | None, control: Control) -> Series | 
         if not totals.min() < least:
             break
         best, errors, least = series._replace(reach=reaches[totals.argmin()]), own, totals.min()
-    if not least < np.sum(np.square((1 - _LEAST_GAIN) * unordered)):
+    gains = np.bincount(at[0], (unordered**2 - errors**2) * best.serves(train)[at])  # By row.
+    is_sure = gains.sum() > _SIGNIFICANT * np.linalg.norm(gains)
+    if not (is_sure and least < np.sum(np.square((1 - _LEAST_GAIN) * unordered))):
         return None
     stated = _standardised(best.deviations(train)[at], 0, scales[at[1]])
     served = best.serves(train)[at] & (stated > 0)
