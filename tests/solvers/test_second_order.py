@@ -6,9 +6,10 @@ import scipy.io
 import scipy.linalg
 
 import lrcore
-from lrcore import _core, _penalties
+from lrcore import _core
 from lrcore._data.intake import observe
 from lrcore.solvers import lmgn, programme, varpro
+from lrcore.solvers._second_order import _penalties
 from planted import band, error, lost_tracks, low_rank, with_spectrum
 
 

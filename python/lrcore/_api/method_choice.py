@@ -50,6 +50,8 @@ _FEW_OUTLIERS = 0.1
 # A fit that does not stand is still kept if its typical error is this share of the model's error
 # bars, where the model's own is two thirds. Outliers that are very many can swamp the model.
 _FAR_BETTER = 0.25
+# A column with no more values to spare than this can be mostly outliers by chance.
+_SHORT = 30
 # The share of a sample of residuals by which chance can make it differ from the whole.
 _SAMPLING = 0.02
 
@@ -200,8 +202,8 @@ def _has_even_noise(residuals: Residuals, limit: float, robust: bool = True) -> 
 
 
 def _split_stands(data: Observed, split: Split) -> bool:
-    # A column that is mostly flagged has a noise of its own, unless it is too thin to tell.
-    if (data.counts(1)[split.suspects(data, 1)] > split.low_rank.rank).any():
+    # A column that is mostly flagged has a noise of its own, unless chance could have ruined it.
+    if (data.counts(1)[split.suspects(data, 1)] > _SHORT + split.low_rank.rank).any():
         return False
     residuals = Residuals(data, Estimate(split.low_rank))
     flagged = split.flagged[0].sum() / data.count
