@@ -125,8 +125,10 @@ def run_on_one_thread(
     task: Any, block: Block, shared: _Sealed, own: _Sealed, multiplier: Multiplier | None = None
 ) -> Any:
     """A worker has a thread for each core that it may use, and runs a task on each."""
+    if multiplier is not None:
+        block = Block(block.observed, multiplier)
     with _thread_pools().limit(limits=1):
-        return task(Block(block.observed, multiplier), shared(), own())
+        return task(block, shared(), own())
 
 
 def lazily(task: Task, blocks: Sequence[Any], shared: Any, own: Mapping[int, Any]) -> list[Any]:
