@@ -1,10 +1,10 @@
 """A picture of which cells of a matrix were filled, and which were replaced."""
 
-from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
+from ..._data import Labels
 from ..._support import Array, require
 
 _MOST_BINS = 600  # Along each side. A bin shows the worst of its cells.
@@ -24,9 +24,7 @@ class CellMap:
         at = rows.astype(np.int64) * height // m, cols.astype(np.int64) * width // n
         self._bins[at] = np.maximum(self._bins[at], list(_KINDS).index(kind))
 
-    def write(
-        self, path: Path, labels: tuple[Sequence[object] | None, Sequence[object] | None] | None
-    ) -> None:
+    def write(self, path: Path, labels: Labels) -> None:
         """Draw it, with the input's own names for rows and columns."""
         figure = require("matplotlib.figure", "cli").Figure((9, 8), layout="constrained")
         colours, patches = (require(f"matplotlib.{name}", "cli") for name in ("colors", "patches"))

@@ -4,11 +4,10 @@ import math
 from dataclasses import replace
 
 from ..._fit import Control
-from .._validation import fitted_share, flag_level, inlier_noise
+from .._validation import INLIER_SIGMAS, fitted_share, flag_level, inlier_noise
 from ._split import Split, error_threshold, repaired_split
 from ._threshold import REJECT, Adm
 
-_INLIER_SIGMAS = 3.5
 # By default, a move this far below the noise is not worth another pass.
 _NEGLIGIBLE = 3e-4
 
@@ -20,7 +19,7 @@ def refit_inliers(adm: Adm, rank: int, control: Control) -> Split:
     sigma = inlier_noise(sweep.residual_sample(), fitted_share(observed, adm.rank))
     for _ in control if rank else ():
         # With no observation to spare, none can be told from the others.
-        limit = _INLIER_SIGMAS * sigma if fitted < 1 else 1e3 * observed.kernel.largest
+        limit = INLIER_SIGMAS * sigma if fitted < 1 else 1e3 * observed.kernel.largest
         limit = max(limit, 30 * adm.floor)
         report = sweep.project(REJECT, limit, limit, math.inf, rank)
         s = sweep.singular_values()

@@ -3,6 +3,7 @@
 from ._held_out_error import calibration, validated
 from ._holdout import Holdout, has_shaped_gaps, hold_out, hold_out_like_gaps, hold_out_runs
 from ._noise import (
+    INLIER_SIGMAS,
     SIGMAS_PER_MEDIAN,
     RankTest,
     fitted_share,
@@ -15,6 +16,7 @@ from ._residuals import EXACT, Residuals
 
 __all__ = [
     "EXACT",
+    "INLIER_SIGMAS",
     "SIGMAS_PER_MEDIAN",
     "Holdout",
     "RankTest",

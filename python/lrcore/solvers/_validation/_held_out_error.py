@@ -47,12 +47,13 @@ def validated(
         # The held-out cells show how far to trust the error bars, and those tell the real gaps'
         # error. The cells' own error would depend on which large rows and columns were drawn.
         rows, cols = sample_of_gaps(data, control.rng)
+        bars = estimate.spread.at(rows, cols)
         # Nothing is known of a column with one value or none, and a warning says so.
-        in_gaps = (estimate.spread.at(rows, cols) * inverse[cols])[data.counts(1)[cols] > 1]
+        in_gaps = (bars * inverse[cols])[data.counts(1)[cols] > 1]
         if in_gaps.size:
             error = _rms(ratios) * _rms(in_gaps)
             relative = 1 / np.where(estimate.spread.scales > 0, estimate.spread.scales, np.inf)
-            typical = np.median(estimate.spread.at(rows, cols) * relative[cols])
+            typical = np.median(bars * relative[cols])
             hardest = np.quantile(stated * relative[cells.cols], _COVERED)
             if typical > _MOST_EXTRAPOLATION * hardest or not cells.are_like_gaps:
                 warn(

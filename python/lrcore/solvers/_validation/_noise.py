@@ -15,6 +15,7 @@ SIGMAS_PER_MEDIAN = 1.4826
 _QUARTILE = 0.31864
 _TRUNCATED = 0.98658
 _EDGE_MARGIN = 1.15
+INLIER_SIGMAS = 3.5  # All but one in 2,000 values of normal noise lie within.
 
 
 def fitted_share(observed: Observed, rank: int) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 from ..._data import Observed
 from ..._fit import Estimate, Spread, entry_size
 from ..._support import Array
-from ._noise import inlier_noise
+from ._noise import INLIER_SIGMAS, inlier_noise
 
 # The sample is runs of neighbours, so that even a huge matrix has several values in some rows.
 _RUNS, _RUN = 400, 16
@@ -19,7 +19,6 @@ _FEWEST_FOR_A_SPREAD = 5
 _LEAST_KEPT = 0.1  # Below this, a leverage is too roughly known to correct for.
 _NEARLY_ALL = 0.999
 _COMMON = 0.1  # The share of its column that makes a value a tie.
-_INLIERS = 3.5  # Standard deviations.
 # Unevenness counts beyond this many standard errors, given the relative variance of |normal noise|.
 _SIGNIFICANT, _NORMAL_SPREAD = 2.0, math.pi / 2 - 1
 
@@ -102,7 +101,7 @@ class Residuals:
 
     def unevenness(self, robust: bool = False) -> float:
         """The relative spread of the noise level among the rows or the columns, or its bias."""
-        used = self._weighted <= (_INLIERS * self.inlier_noise if robust else np.inf)
+        used = self._weighted <= (INLIER_SIGMAS * self.inlier_noise if robust else np.inf)
         sizes = self._weighted[used]
         if not sizes.any():
             return 0.0
