@@ -1,13 +1,11 @@
 """Clustering of samples that lie near a union of subspaces."""
 
-import warnings
-
 import numpy as np
-from scipy.linalg import eigvalsh
+from scipy.linalg import eigh, eigvalsh
 from scipy.sparse.csgraph import laplacian
 
 from .._data import as_matrix
-from .._support import Array, MatrixLike, checks, require, require_memory
+from .._support import Array, MatrixLike, checks, deferred, emit, require, require_memory
 from ..solvers._lrr import lrr
 from .completion import complete
 from .robust_pca import rpca
@@ -66,16 +64,13 @@ def labels_and_method(X: MatrixLike, n_clusters: int, method: str) -> tuple[Arra
 
 def clearer_graph(samples: Array, n_clusters: int) -> tuple[Array, str]:
     """The graph with the larger eigengap, and its method. Only that method's warnings are shown."""
-    graphs, raised = {}, {}
-    with warnings.catch_warnings(record=True) as raised["lrr"]:
-        warnings.simplefilter("always")
+    graphs, said = {}, {}
+    with deferred() as said["lrr"]:
         graphs["lrr"] = representation_graph(without_gaps(samples))
-    with warnings.catch_warnings(record=True) as raised["fradm"]:
-        warnings.simplefilter("always")
+    with deferred() as said["fradm"]:
         graphs["fradm"] = neighbour_graph(samples, n_clusters)
     method = max(graphs, key=lambda name: eigengap(graphs[name], n_clusters))
-    for warning in raised[method]:
-        warnings.warn_explicit(warning.message, warning.category, warning.filename, warning.lineno)
+    emit(*said[method])
     return graphs[method], method
 
 
@@ -127,15 +122,10 @@ def representation_affinity(basis: Array, s: Array) -> Array:
 
 def spectral_labels(affinity: Array, n_clusters: int) -> Array:
     """k-means on the unit-length rows of the graph's leading eigenvectors."""
-    manifold, clustering = (
-        require(f"sklearn.{name}", "sklearn") for name in ("manifold", "cluster")
-    )
-    with warnings.catch_warnings():
-        # Groups with no link between them are the ideal case here.
-        warnings.filterwarnings("ignore", "Graph is not fully connected")
-        rows = manifold.spectral_embedding(
-            affinity, n_components=n_clusters, drop_first=False, random_state=0
-        )
+    clustering = require("sklearn.cluster", "sklearn")
+    rows = eigh(
+        laplacian(affinity, normed=True), subset_by_index=(0, n_clusters - 1), overwrite_a=True
+    )[1]
     rows /= np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300)
     labels = clustering.KMeans(n_clusters, n_init=10, random_state=0).fit_predict(rows)
     _, first, inverse = np.unique(labels, return_index=True, return_inverse=True)

@@ -37,6 +37,7 @@ def warn_if_banded(data: AnyProblem) -> None:
         and data.linked_groups() == 1
     ):
         warn(
+            "weakly_linked",
             "the observations are weakly linked, as in a band, and the missing values may be "
             "filled badly; give the rank, so that a second-order solver can be used",
             ConvergenceWarning,

@@ -97,7 +97,9 @@ def separation(
         ):
             return "factor", model
         warn(
-            "some rows or columns fit far worse than the rest, and may be wrong", ConvergenceWarning
+            "uneven_fit",
+            "some rows or columns fit far worse than the rest, and may be wrong",
+            ConvergenceWarning,
         )
     estimate = split.estimate(data)
     if not any(centring):

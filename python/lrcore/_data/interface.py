@@ -9,7 +9,7 @@ from typing import Any, Self, TypeVar
 import numpy as np
 
 from .. import _core
-from .._support import Array, FewValuesWarning, MatrixLike, factor_bytes, require_memory, warn
+from .._support import Array, MatrixLike, factor_bytes, require_memory, warn
 
 T = TypeVar("T")
 Product = Callable[[Array, Array], MatrixLike]  # left · rightᵀ
@@ -195,8 +195,9 @@ class Observed(ABC):
             centres, scales, _ = _core.standard_units(self.kernel)
             if not scales.any() and np.ptp(values := centres[self.counts(1) > 0]) == 0:
                 warn(
+                    "all_equal",
                     f"every observed value is {values[0]:g}, so every missing cell gets it; if an "
-                    "absent entry means zero, as for clicks or purchases, use lrcore.svd"
+                    "absent entry means zero, as for clicks or purchases, use lrcore.svd",
                 )
 
     def warn_if_undetermined(
@@ -216,7 +217,7 @@ class Observed(ABC):
                     f"the {other} means stand in" if means[axis] else "the low-rank part is zero"
                 )
                 message = f"{self.listed(axis, empty)} no observation; {fallback} there"
-                warn(FewValuesWarning(message, axis, are_empty=True))
+                warn("unobserved", message, axis=axis, indices=empty)
             least = min(rank, float(np.median(counts)) / 2) if has_prior else rank
             if (few := np.flatnonzero((counts > 0) & (counts < least))).size:
                 held = "lean towards the means" if has_prior else "hold one of many possible fits"
@@ -224,11 +225,13 @@ class Observed(ABC):
                     f"{self.listed(axis, few)} fewer observations than the rank, {rank}; "
                     f"the missing values there are not determined, and {held}"
                 )
-                warn(FewValuesWarning(message, axis))
+                warn("underdetermined", message, axis=axis, indices=few)
         if (groups := self.linked_groups()) > 1:
             warn(
+                "unlinked_groups",
                 f"the observations form {groups} groups of rows and columns that nothing links; "
-                "the entries between the groups are not determined"
+                "the entries between the groups are not determined",
+                count=groups,
             )
 
 

@@ -36,7 +36,12 @@ class Measurements:
     def warn_if_undetermined(self, rank: int) -> None:
         """Warn if the measurements are fewer than the unknowns."""
         if self.count < (unknowns := rank * (sum(self.shape) - rank)):
-            warn(f"{self.count} measurements cannot fix the {unknowns} unknowns of rank {rank}")
+            warn(
+                "few_observations",
+                f"{self.count} measurements cannot fix the {unknowns} unknowns of rank {rank}",
+                count=self.count,
+                unknowns=unknowns,
+            )
 
 
 Problem: TypeAlias = Observations | Measurements

@@ -177,9 +177,11 @@ class Control:
     def warn_if_out_of_iterations(self, method: str) -> None:
         if self.stop_reason == "max_iter":
             warn(
+                "max_iter",
                 f"{method} did not converge in max_iter={self.max_iter} iterations: its residual "
                 f"is {self.history[-1]['residual']:.1e}, and tol is {self.tol:.1e}",
                 ConvergenceWarning,
+                max_iter=self.max_iter,
             )
 
     def as_fit(self, factors: _core.Factors) -> Fit:

@@ -71,9 +71,15 @@ class Estimate:
         unknowns = data.unknowns(rank or self.low_rank.rank)
         # Under the model's priors, a close fit at a lower rank is no sign that there is no more.
         if data.count < _ENOUGH * unknowns and (self.model or not self._is_borne_out(data, size)):
-            warn(f"{data.count} observations are few for this rank's {unknowns} unknowns")
+            warn(
+                "few_observations",
+                f"{data.count} observations are few for this rank's {unknowns} unknowns",
+            )
         elif rank is None and size == 0 < data.kernel.largest and self.offsets is None:
-            warn("no low-rank part predicts held-out entries of X; pass a rank to fit one anyway")
+            warn(
+                "no_structure",
+                "no low-rank part predicts held-out entries of X; pass a rank to fit one anyway",
+            )
 
     def _is_borne_out(self, data: Observed, size: float) -> bool:
         """By held-out entries, or by a close fit at a rank for which there is enough data."""

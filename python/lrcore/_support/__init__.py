@@ -9,18 +9,20 @@ from .memory import LIMIT_VARIABLE, factor_bytes, memory_limit, parse_size, requ
 from .moved import find_moved_modules
 from .npz import read_npy, read_npz
 from .output_folder import replacing_in
-from .warning import ConvergenceWarning, FewValuesWarning, warn
+from .warning import ConvergenceWarning, Diagnostic, deferred, emit, warn
 
 __all__ = [
     "LIMIT_VARIABLE",
     "Array",
     "ConvergenceWarning",
-    "FewValuesWarning",
+    "Diagnostic",
     "MatrixLike",
     "__version__",
     "build_info",
     "check_writable",
     "checks",
+    "deferred",
+    "emit",
     "factor_bytes",
     "find_moved_modules",
     "memory_limit",

@@ -1,12 +1,11 @@
 """Align a batch of images of one thing."""
 
-import warnings
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 import numpy as np
 
-from .._support import Array, warn
+from .._support import Array, deferred, emit, warn
 from ..io.media import ImageStack, Levels, fits_png, write_exact, write_image, write_sheet
 from ._shared import SHEET, add_folder_paths, finished, output_folder, shown, working
 
@@ -39,14 +38,19 @@ def run(arguments: Namespace) -> None:
     names = [stem + suffix for stem in stems for suffix in suffixes]
     with output_folder(arguments, (*names, "transforms.npy", SHEET), stack.paths) as files:
         images = list(shown(stack.stored(), "reading", len(stack)))
-        with working("aligning"), warnings.catch_warnings():
-            # It is given below, with the files' names.
-            warnings.filterwarnings("ignore", "no other image resembles")
+        with working("aligning"), deferred() as said:
             result = align(
                 images, region=arguments.region, model=arguments.model, rectify=arguments.rectify
             )
-        for index in np.flatnonzero(result.unmatched):
-            warn(f"no other image resembles {stack.names[index]}, which could not be aligned")
+        for warning in said:
+            if warning.kind != "unmatched_images":
+                emit(warning)
+                continue
+            for index in warning.fields["indices"]:
+                message = (
+                    f"no other image resembles {stack.names[index]}, which could not be aligned"
+                )
+                warn(warning.kind, message, indices=[index])
         levels = Levels.of(images)
         for stem, image in zip(stems, result.aligned, strict=True):
             write_exact(files[stem + suffixes[0]], image)

@@ -1,6 +1,5 @@
 """Fill the missing values of a table, a panel, triplets or an array."""
 
-import warnings
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
@@ -10,7 +9,7 @@ from .. import _core
 from .._api import fit_problem
 from .._data import Observed, with_nan
 from .._fit import MAX_ITER, Control, Fit
-from .._support import FewValuesWarning, warn
+from .._support import Diagnostic, deferred, emit, warn
 from ..io.tables import GridSource, check_output
 from ..solvers._bayes import ordered_model, panel_fills
 from . import _matrix_arguments
@@ -36,10 +35,11 @@ def run(arguments: Namespace) -> None:
         has_units = kind in ("table", "panel")
         if data.density == 1 or (kind == "panel" and not work.gaps[0].size):
             warn(
+                "no_gaps",
                 "the input has no missing values; "
-                "if a number or a word marks them, pass it with --missing"
+                "if a number or a word marks them, pass it with --missing",
             )
-        with warnings.catch_warnings(record=True) as said:
+        with deferred() as said:
             fit = fit_problem(
                 data,
                 arguments.rank,
@@ -53,7 +53,7 @@ def run(arguments: Namespace) -> None:
         work.describe(fit)
         predict, deviations, error = _predictors(work, data, fit)
         for warning in said:
-            _pass_on(work, warning.message)
+            _pass_on(work, warning)
         filled = work.write(work.within_limits(data, predict, arguments.round))
         if arguments.uncertainty:
             work.write_deviations(arguments.uncertainty, deviations)
@@ -65,18 +65,19 @@ def run(arguments: Namespace) -> None:
             work.say(f"expected error: {error:.3g}{unit} (RMS, judged on held-out values)")
 
 
-def _pass_on(work: Job, warning: Warning | str) -> None:
+def _pass_on(work: Job, warning: Diagnostic) -> None:
     """Repeat a warning of the fit, as far as it holds for the fills that are written."""
-    if not isinstance(warning, FewValuesWarning):
-        warn(warning)
+    kind, fields = warning.kind, warning.fields
+    if kind not in ("unobserved", "underdetermined"):
+        emit(warning)
     elif isinstance(work.source, GridSource) and work.summary["interpolated"]:
         # A series' own values inform its gaps, however few they are.
-        if warning.are_empty and warning.axis != work.source.time_axis:
-            warn(warning)
-    elif work.summary["ordered"] and warning.axis == 0:
-        warn(f"{warning}, unless nearby rows tell more")
+        if kind == "unobserved" and fields["axis"] != work.source.time_axis:
+            emit(warning)
+    elif work.summary["ordered"] and fields["axis"] == 0:
+        warn(kind, f"{warning}, unless nearby rows tell more", **fields)
     else:
-        warn(warning)
+        emit(warning)
 
 
 def _predictors(work: Job, data: Observed, fit: Fit) -> tuple[Predictor, Predictor, float | None]:

@@ -105,7 +105,11 @@ def _outside_formulas(source: GridSource, outliers: MatrixLike) -> MatrixLike:
     if (kept := ~source.is_writable(rows, cols)).any():
         outliers[rows[kept], cols[kept]] = 0
         row, column = source.label(rows[kept][0], cols[kept][0])
-        warn(f"{kept.sum()} flagged formulas are kept, from row {row}, column {column}")
+        warn(
+            "formulas_kept",
+            f"{kept.sum()} flagged formulas are kept, from row {row}, column {column}",
+            count=int(kept.sum()),
+        )
     return outliers
 
 

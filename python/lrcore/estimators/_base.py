@@ -49,8 +49,9 @@ class WithGaps(BaseEstimator):  # type: ignore[misc]
         known = ~np.isnan(values)
         if not known.all() and len(values) < math.prod(pattern.shape):
             warn(
+                "sparse_with_nan",
                 "X is sparse and also stores NaN, and its absent entries are read as missing too; "
-                "if they are zeros, pass a dense array (ColumnTransformer: sparse_threshold=0)"
+                "if they are zeros, pass a dense array (ColumnTransformer: sparse_threshold=0)",
             )
         return pattern.where(known).matrix(values[known])
 

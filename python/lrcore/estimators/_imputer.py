@@ -112,8 +112,9 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, SubspaceModel):  # 
             self._absent = "zeros" if stores_nan else "gaps" if has_absent else None
         if stores_nan and has_absent and self._absent == "gaps":
             warn(
+                "sparse_with_nan",
                 "X stores NaN, so its absent entries are read as zeros, but in fit they were read "
-                "as missing; pass dense arrays to both (ColumnTransformer: sparse_threshold=0)"
+                "as missing; pass dense arrays to both (ColumnTransformer: sparse_threshold=0)",
             )
         return with_nan(matrix, absent=0) if stores_nan or self._absent == "zeros" else matrix
 
@@ -124,7 +125,12 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, SubspaceModel):  # 
         distinct, relative = distinct_rows(X, weights, rank or 1)
         data = observe(X[distinct], labels=(None, getattr(self, "feature_names_in_", None)))
         if (empty := np.flatnonzero(data.counts(1) == 0)).size:
-            warn(f"{data.listed(1, empty)} no observation, and so nothing to be filled from")
+            warn(
+                "unobserved",
+                f"{data.listed(1, empty)} no observation, and so nothing to be filled from",
+                axis=1,
+                indices=empty,
+            )
         if data.density < 1:
             data.warn_if_all_equal()
         with Control(self._options(None), data.shape, data.dtype) as control:
@@ -197,7 +203,12 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, SubspaceModel):  # 
         if (empty := np.flatnonzero((gaps & ~served).all(axis=1))).size:
             labels = (X.index, None) if hasattr(X, "iloc") else None
             named = observe(table, may_be_empty=True, labels=labels).listed(0, empty)
-            warn(f"{named} no observation; the columns' means stand in there")
+            warn(
+                "unobserved",
+                f"{named} no observation; the columns' means stand in there",
+                axis=0,
+                indices=empty,
+            )
         fills = fills.clip(*ColumnLimits(*self._limits).bounds()).clip(*self._bounds())
         table[gaps] = fills[gaps[rows]]
         return table

@@ -187,7 +187,12 @@ class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SubspaceModel
         rows = observe(X, may_be_empty=True, labels=labels)
         points, off = self._off_model(self._model, rows) if self._model else self._off_subspace(X)
         if (empty := np.flatnonzero(rows.counts(0) == 0)).size:
-            warn(f"{rows.listed(0, empty)} no observation, and so no score")
+            warn(
+                "unobserved",
+                f"{rows.listed(0, empty)} no observation, and so no score",
+                axis=0,
+                indices=empty,
+            )
         counts = np.where(rows.counts(0) > 0, rows.counts(0), np.nan)
         within = distances(points, *self._within)
         if self._model:

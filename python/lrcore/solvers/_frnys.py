@@ -81,9 +81,11 @@ def _checked_threshold(
     threshold = error_threshold(observed, low_rank, control.tol, limit)
     if control.stop_reason is None and (share := np.mean(residuals > threshold)) > 0.5:
         warn(
+            "sample_misfit",
             f"frnys fits its sample, but misses {share:.0%} of the other entries; "
             "raise oversampling, or use fradm",
             ConvergenceWarning,
+            share=share,
         )
     return threshold
 

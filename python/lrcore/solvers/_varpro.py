@@ -139,6 +139,7 @@ def _passes_theorem_3(
     passes = 2 * low_rank.rank < width and lanczos.result().s[0] < (1 - rip) * level
     if not (passes := passes and bool((low_rank.s > level / (1 - rip)).all())):
         warn(
+            "uncertified",
             "Theorem 3 does not certify this fit: it needs a rank below half the width, and no "
             "singular value near √μ",
             ConvergenceWarning,

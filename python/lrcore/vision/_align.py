@@ -118,7 +118,11 @@ def align(
     unmatched = _likeness(values, inside) < _LEAST_LIKENESS
     if unmatched.any():
         names = ", ".join(f"images[{index}]" for index in np.flatnonzero(unmatched))
-        warn(f"no other image resembles {names}, which could not be aligned")
+        warn(
+            "unmatched_images",
+            f"no other image resembles {names}, which could not be aligned",
+            indices=np.flatnonzero(unmatched),
+        )
     transforms = to_images @ transforms @ np.linalg.inv(to_pixels)
     y, x = np.mgrid[: frame[0], : frame[1]]
     places = np.einsum("nij,jhw->nihw", transforms[:, :2], np.stack([x, y, np.ones_like(x)]))

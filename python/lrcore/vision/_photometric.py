@@ -108,7 +108,7 @@ def photometric_stereo(
     lengths = np.linalg.norm(scaled, axis=1)
     normals = scaled / np.maximum(lengths, 1e-300)[:, None]
     if given is not None and (fault := fault_of(given, pixels, normals, inside)):
-        warn(f"the lights do not explain the images: {fault}")
+        warn("lights_misfit", f"the lights do not explain the images: {fault}")
     albedo = lengths
     if stack.ndim == 4:
         # The median is blind to highlights, which have the light's colour.

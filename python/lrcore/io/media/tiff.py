@@ -40,7 +40,12 @@ def tiff_headers(path: Path) -> list[Header]:
     with _opened(path) as file:
         pages, odd = _pictures(file)
         if odd:
-            warn(f"{path} has {odd} page(s) of another size than its first; they are skipped")
+            warn(
+                "pages_skipped",
+                f"{path} has {odd} page(s) of another size than its first; they are skipped",
+                path=path,
+                count=odd,
+            )
         count = file.series[0].size // pages[0].size if _is_one_block(file) else 1
         return [_header(page) for page in pages] * count
 

@@ -172,7 +172,12 @@ class _Frames:
                 count += 1
         if (fault := damage.describe(count, self.claimed)) and not self.warned:
             self.warned = True
-            warn(f"{self.path} {fault}; using the {count} frames that decode")
+            warn(
+                "damaged_video",
+                f"{self.path} {fault}; using the {count} frames that decode",
+                path=self.path,
+                count=count,
+            )
 
     def _pixels(self, damage: _Damage) -> Generator[Array, None, None]:
         av = require("av", "cli")

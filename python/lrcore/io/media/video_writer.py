@@ -129,4 +129,8 @@ class VideoWriter:
             if self._sound:
                 self._sound.finish()
                 if self._sound.fault:
-                    warn(f"some sound of {self._clip.paths[0]} is left out ({self._sound.fault})")
+                    warn(
+                        "sound_lost",
+                        f"some sound of {self._clip.paths[0]} is left out ({self._sound.fault})",
+                        path=self._clip.paths[0],
+                    )

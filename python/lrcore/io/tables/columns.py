@@ -51,7 +51,9 @@ def measured_columns(layout: Layout, candidates: Sequence[int]) -> list[int]:
             found.append(index)
         elif text.any() and unit_of(cell := layout.cell(int(text.argmax()), index)):
             warn(
-                f"column {layout.names[index]} is left as text: not all is in the unit of {cell!r}"
+                "mixed_units",
+                f"column {layout.names[index]} is left as text: not all is in the unit of {cell!r}",
+                column=layout.names[index],
             )
     return found
 

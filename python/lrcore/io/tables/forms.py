@@ -108,8 +108,9 @@ def _warn_of_ids(layout: Layout, used: list[int]) -> None:
     for first, second in itertools.combinations(used if len(used) <= 4 else (), 2):
         if _distinct_pairs(layout, first, second) == 1:
             warn(
+                "format_guessed",
                 f"reading a table, though {layout.names[first]} and {layout.names[second]} look "
                 "like IDs; if they are, pass --format triplets --columns ROW,COLUMN,VALUE, "
-                "or --format panel"
+                "or --format panel",
             )
             return

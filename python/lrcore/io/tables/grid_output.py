@@ -96,14 +96,20 @@ def write_grid(
     name = name or path
     check_writable_as(grid, name)
     if grid.encoding_is_guess and (is_workbook(name) or is_parquet(name)):
-        warn(f"{grid.path} is not UTF-8, and was read as cp1252; if it is not, pass --encoding")
+        warn(
+            "encoding_guessed",
+            f"{grid.path} is not UTF-8, and was read as cp1252; if it is not, pass --encoding",
+            path=grid.path,
+        )
     if grid.workbook and is_workbook(name):
         rewrite_workbook(path, grid.workbook, changes, extra, name.suffix.lower() == ".xlsm")
         return
     if grid.workbook and (blank := grid.workbook.uncalculated):
         warn(
+            "formulas_lost",
             f"formulas with no stored value ({len(blank)}, from cell {blank[0]}) are written "
-            "empty; write .xlsx to keep them, or save the input from a spreadsheet program"
+            "empty; write .xlsx to keep them, or save the input from a spreadsheet program",
+            cells=blank,
         )
     if is_workbook(name):
         _write_new_workbook(path, grid, changes, decimal, extra, body)

@@ -83,7 +83,8 @@ def _dates(cells: list[str]) -> Array | None:
         return np.array([4.0 * int(found[1]) + int(found[2]) for found in quarters])
     pandas, readings = require("pandas", "cli"), []
     for day_first in (False, True):
-        with warnings.catch_warnings(action="ignore"):
+        # These are trial readings. pandas remarks on one that does not suit, which then loses.
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
             dates = pandas.to_datetime(cells, errors="coerce", dayfirst=day_first, utc=True)
         if not dates.isna().any():
             readings.append(np.asarray((dates - dates.min()).total_seconds()))

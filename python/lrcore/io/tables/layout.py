@@ -211,4 +211,8 @@ def _check_widths(grid: Grid, rows: list[int], header: int | None) -> None:
             raise ValueError(
                 f"{grid.path}, row {short[0]} is short, and spaces cannot show what is missing"
             )
-        warn(f"{len(short)} rows are short, from row {short[0]}, and end in missing values")
+        warn(
+            "short_rows",
+            f"{len(short)} rows are short, from row {short[0]}, and end in missing values",
+            rows=short,
+        )

@@ -52,7 +52,9 @@ def write_parquet(
             column = column.take(pa.array(order, pa.int64()))
         if column.type != field.type and grid.table is not None:
             warn(
-                f"column {field.name} becomes {column.type}, as {field.type} cannot hold its fills"
+                "type_changed",
+                f"column {field.name} becomes {column.type}, as {field.type} cannot hold its fills",
+                column=field.name,
             )
             _retype_for_pandas(metadata, field.name)
         fields.append(
@@ -104,7 +106,11 @@ def _typed(grid: Grid, body: Body) -> Any:
     """Columns of integers, doubles or strings, under distinct names."""
     pa, rows = require("pyarrow", "cli"), body.rows.tolist()
     if (others := sum(any(map(str.strip, row)) for row in grid.rows) - len(rows)) > 1:
-        warn(f"Parquet holds only names and data, so other rows ({others - 1}) are left out")
+        warn(
+            "rows_lost",
+            f"Parquet holds only names and data, so other rows ({others - 1}) are left out",
+            count=others - 1,
+        )
     columns, names, seen = [], [], Counter[str]()
     for index, name in enumerate(body.names):
         cells, values = [_cell(grid, row, index) for row in rows], body.values[:, index]

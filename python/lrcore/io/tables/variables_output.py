@@ -54,7 +54,11 @@ def write_mat(path: Path, source: Path, name: str, variables: dict[str, MatrixLi
 
 def _warn_of_lost(names: list[str], suffix: str) -> None:
     if names:
-        warn(f"{suffix} cannot hold the variables {', '.join(names)}, which are left out")
+        warn(
+            "variables_lost",
+            f"{suffix} cannot hold the variables {', '.join(names)}, which are left out",
+            names=names,
+        )
 
 
 def _has_native_order(source: Path) -> bool:

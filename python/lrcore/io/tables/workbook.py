@@ -96,8 +96,9 @@ def rewrite_workbook(
     # Rows are not iterated here, since that would make every empty cell of the other sheets.
     if any(cell.data_type == "f" for s in book.worksheets for cell in s._cells.values()):
         warn(
+            "formula_values_lost",
             "formulas are kept without their stored values, "
-            "which a spreadsheet program computes when it opens the output"
+            "which a spreadsheet program computes when it opens the output",
         )
     book.save(path)
 

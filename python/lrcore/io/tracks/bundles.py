@@ -91,7 +91,11 @@ def _listed_names(path: Path, views: int) -> list[str]:
     names = [_LISTED_FOCAL.sub("", line.strip()) for line in lines if line.strip()]
     if len(names) == views:
         return names
-    warn(f"{listing} names {len(names)} images for {views} views, so the views are numbered")
+    warn(
+        "views_numbered",
+        f"{listing} names {len(names)} images for {views} views, so the views are numbered",
+        path=listing,
+    )
     return numbered(views)
 
 

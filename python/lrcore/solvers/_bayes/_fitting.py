@@ -90,7 +90,11 @@ def fitted_model(
             start_at(tried := min(2 * tried, most))
             converge(needs_more)
         if min(data.shape) - 1 > most and _is_full(kernel, most):
-            warn(f"the search for the rank ends at {most}, and X may have more; pass a higher rank")
+            warn(
+                "rank_limit",
+                f"the search for the rank ends at {most}, and X may have more; pass a higher rank",
+                rank=most,
+            )
     return FactorModel.of(kernel)
 
 

@@ -57,8 +57,9 @@ def validated(
             hardest = np.quantile(stated * relative[cells.cols], _COVERED)
             if typical > _MOST_EXTRAPOLATION * hardest or not cells.are_like_gaps:
                 warn(
+                    "error_extrapolated",
                     "no values that are like the missing ones could be held out, so the held-out "
-                    "error is only a rough guide"
+                    "error is only a rough guide",
                 )
     return replace(
         estimate, held_out_error=error, spread=estimate.spread.times(calibration(ratios))

@@ -1,6 +1,5 @@
 """Affine structure from motion: tracks from distant cameras form a matrix of rank 4."""
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -60,9 +59,7 @@ def affine_sfm(tracks: ArrayLike) -> AffineScene:
     matrix = np.vstack([stacked(data.points), np.ones(count)])
     weights = np.ones_like(matrix)
     weights[-1] = _LOOSE_PIN
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*fewer observations than the rank")
-        fit = rpca(matrix, 4, weights=weights, method="parsumi")
+    fit = rpca(matrix, 4, weights=weights, method="parsumi")
     x, flagged = _refitted(matrix, fit._factors(False))
     completed = (x.U[:-1] * x.s) @ x.V.T * data.scale + np.tile(data.centre, views)[:, None]
     translations = completed.mean(axis=1, keepdims=True)

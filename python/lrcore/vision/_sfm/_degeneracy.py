@@ -18,8 +18,10 @@ def warn_if_degenerate(data: Tracks, pairs: list[Pair], least_shared: int) -> No
     if groups.max() > 0:
         apart = np.flatnonzero(data.views)[groups > 0]
         warn(
+            "unlinked_groups",
             f"the views form {groups.max() + 1} unlinked groups, which share too few points to be "
-            f"placed together; the shape from views {listed(apart)} is unrelated to the rest"
+            f"placed together; the shape from views {listed(apart)} is unrelated to the rest",
+            count=int(groups.max()) + 1,
         )
     if not pairs or np.quantile([pair.parallax for pair in pairs], _WIDEST) > _LEAST_PARALLAX:
         return
@@ -31,7 +33,8 @@ def warn_if_degenerate(data: Tracks, pairs: list[Pair], least_shared: int) -> No
         else "the scene is flat, or the camera only rotates and zooms"
     )
     warn(
-        f"{cause}: the views show no parallax, so depth is not determined and the shape is a guess"
+        "no_parallax",
+        f"{cause}: the views show no parallax, so depth is not determined and the shape is a guess",
     )
 
 

@@ -103,17 +103,22 @@ def _warn_if_poor(
     if metric > max(_POOR * projective, FINEST):
         cause = "the views may differ in focal length" if is_free.any() else "check the intrinsics"
         warn(
+            "metric_misfit",
             f"the metric scene misses the tracks by {metric * data.scale:.3g}, where the "
-            f"projective one misses by {projective * data.scale:.3g}; {cause}"
+            f"projective one misses by {projective * data.scale:.3g}; {cause}",
         )
     elif (views := misplaced(bundle, matches)).size:
         names = listed(np.flatnonzero(data.views)[np.sort(views)])
-        warn(f"views {names} miss their points in the metric scene, and may be misplaced")
+        warn(
+            "misplaced_views",
+            f"views {names} miss their points in the metric scene, and may be misplaced",
+        )
     elif is_free.any():
         # A principal point that has left the picture's middle has traded with the focal length.
         off_centre = np.linalg.norm(bundle.K[is_free.argmax(), :2, 2] - data.middle)
         if off_centre > _OFF_CENTRE or focal_spread(bundle, matches, is_free) > _VAGUE:
             warn(
+                "focal_length_undetermined",
                 "this motion of the camera does not fix its focal length, so the metric shape may "
-                "be stretched; give the intrinsics"
+                "be stretched; give the intrinsics",
             )

@@ -79,7 +79,11 @@ def projective_sfm(tracks: ArrayLike, *, intrinsics: ArrayLike | None = None) ->
         start = cameras, everyone[used] * (kept.sum(axis=0)[used] / depths)[:, None]
         cameras, points = factorised(data.only(kept), start)
     if (share := 1 - kept.sum() / data.seen.sum()) > _MANY:
-        warn(f"{share:.0%} of the matches fit no rigid scene; with so many, the rest may be wrong")
+        warn(
+            "many_outliers",
+            f"{share:.0%} of the matches fit no rigid scene; with so many, the rest may be wrong",
+            share=share,
+        )
 
     good, in_pixels = data.only(kept), data.to_pixels @ cameras
     images = np.einsum("fij,pj->fpi", in_pixels, points)

@@ -87,11 +87,17 @@ def checked_tracks(tracks: ArrayLike, least_views: int, least_points: int) -> Tr
         )
     if not views.all():
         warn(
+            "views_left_out",
             f"views {listed(np.flatnonzero(~views))} share fewer than {least_points} points with "
-            "the others; they are left out, and come out as NaN"
+            "the others; they are left out, and come out as NaN",
+            indices=np.flatnonzero(~views),
         )
     if not usable.all():
-        warn(f"{np.sum(~usable)} points are seen in fewer than two views, and come out as NaN")
+        warn(
+            "points_left_out",
+            f"{np.sum(~usable)} points are seen in fewer than two views, and come out as NaN",
+            indices=np.flatnonzero(~usable),
+        )
     points = points[views][:, usable]
     centre = np.nanmedian(points, axis=(0, 1))
     scale = float(np.nanmedian(np.linalg.norm(points - centre, axis=2)))
