@@ -66,7 +66,9 @@ class Pattern:
         """A SciPy array of these values, which shares no indices with the user's."""
         from scipy.sparse import csr_array
 
-        return csr_array((values, self.columns.copy(), self.offsets.copy()), shape=self.shape)
+        # SciPy's arrays keep the widest index type given, and scikit-learn takes only 32 bits.
+        offsets = self.offsets.astype(np.int32 if len(self.columns) < 2**31 else np.int64)
+        return csr_array((values, self.columns.copy(), offsets), shape=self.shape)
 
 
 def compress(name: str, matrix: MatrixLike) -> tuple[Pattern, Array]:
