@@ -95,7 +95,9 @@ class ArraySource(Source):
         lazy = [array.T if self.axis else array for array in self._arrays if array is not None]
         storage = Scratch(len(lazy) * math.prod(self.shape) * self.dtype.itemsize)
         stored = [storage.empty(array.shape, self.dtype) for array in lazy]
-        da.store(lazy, [Releasing(array) for array in stored], lock=False, scheduler="threads")
+        names = zip((self.name, "mask", "weights"), self._arrays, strict=True)
+        chunks = [f"each chunk of {name}" for name, array in names if array is not None]
+        da.store(lazy, list(map(Releasing, stored, chunks)), lock=False, scheduler="threads")
         views = (array.T if self.axis else array for array in stored)
         values, mask, weights = (None if array is None else next(views) for array in self._arrays)
         cuts = self.axis, self._edges[self.axis]

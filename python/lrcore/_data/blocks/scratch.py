@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from ..._support import Array, MatrixLike, memory_limit
+from ..arrays import as_array
 
 _CANNOT_RESERVE = (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS)  # The file system has no such call.
 _WRITE_BYTES = 1 << 20  # Enough for a write to run at the disk's speed.
@@ -95,10 +96,11 @@ class Scratch:
 
 @dataclass
 class Releasing:
-    """A target for writes, which lets go of each once it is made."""
+    """A target for writes, which lets go of each once it is made. `name` is for messages."""
 
     array: Array
+    name: str
 
-    def __setitem__(self, where: MatrixLike, values: Array) -> None:
-        self.array[where] = np.ma.filled(values.astype(self.array.dtype, copy=False), np.nan)
+    def __setitem__(self, where: MatrixLike, values: MatrixLike) -> None:
+        self.array[where] = as_array(self.name, values)
         release(self.array)
