@@ -3,7 +3,9 @@
 #include <limits>
 
 #include "adm/robust_line.hpp"
+#include "linalg/dense_solvers.hpp"
 #include "linalg/gather.hpp"
+#include "linalg/products.hpp"
 
 namespace lrcore {
 namespace detail {
@@ -12,6 +14,10 @@ namespace {
 constexpr int kMostL1Steps = 100;
 constexpr int kMostRefits = 10;
 constexpr double kInlierMedians = 3.5 * 1.4826;  // 3.5 standard deviations of normal noise.
+// A system with no pivot below this share has full rank, which saves a QR for most lines.
+constexpr double kSoundPivot = 1e-6;
+// Rows of the basis that differ from the others' span by less than this share are in it.
+constexpr double kDependent = 1e-12;
 
 }  // namespace
 
@@ -41,7 +47,14 @@ Vec RobustLine::solve(const Line& line) {
     refit((sizes_ <= limit).cast<double>());
     if (measure() <= std::max(1e-3 * limit, floor)) break;
   }
-  return coefficients_.head(width_);
+  return equations_.weakest_pivot() < kSoundPivot ? smallest() : Vec(coefficients_.head(width_));
+}
+
+Vec RobustLine::smallest() const {
+  Mat seen(width_, line_.count);
+  for (Index i = 0; i < line_.count; ++i) seen.col(i) = table_.col(line_.at[i]).head(width_);
+  const Mat span = pivoted_qr(seen, kDependent).basis;
+  return product(span, inner(span, coefficients_.head(width_)));
 }
 
 double RobustLine::measure() {

@@ -22,6 +22,8 @@ class RobustLine {
   double quantile(double level);
   /// Solves for the change in c, so that repeating it also refines away rounding error.
   void refit(const Eigen::ArrayXd& weights);
+  /// The smallest c with the same fit: its projection on the span of the observed rows.
+  [[nodiscard]] Vec smallest() const;
 
   const Mat& table_;
   Index width_;
