@@ -16,6 +16,8 @@ constexpr double kSkewed = 2;
 constexpr double kLongestTail = 10;
 // Fewer values than this may be of two kinds by chance.
 constexpr Index kFewestForFlags = 10;
+// Values within this share of each other differ only by arithmetic, as 0.1 + 0.2 does from 0.3.
+constexpr double kSameValue = 1e-14;
 
 double quantile(std::vector<double>& values, double level) {
   if (values.empty()) return 0;
@@ -55,13 +57,14 @@ Vec profile_of(const Line& line) {
   for (std::size_t i = 0; i < count; ++i) {
     away.push_back(std::abs(values[i] - median));
     if (away.back() > 0) others.push_back(away.back());
-    if (i > 0 && values[i] > values[i - 1]) steps.push_back(values[i] - values[i - 1]);
+    if (i > 0 && values[i] - values[i - 1] > kSameValue * std::abs(values[i]))
+      steps.push_back(values[i] - values[i - 1]);
   }
   // Where one value is most of the line, as zero is of rainfall, its step is to the usual others.
   const bool is_mostly_tied = 2 * others.size() < count;
-  const bool is_discrete = is_mostly_tied || 2 * steps.size() < count;
   const double usual = std::min(quantile(others, 0.9), kLongestTail * quantile(others, 0.25));
-  const double step = is_mostly_tied ? usual : is_discrete ? quantile(steps, 0) : 0;
+  // Rounded values need not repeat. Unrounded ones have a least gap of about their range / count².
+  const double step = is_mostly_tied ? usual : quantile(steps, 0);
   const double spread = mapped(away).cwiseMin(step).norm() / std::sqrt(static_cast<double>(count));
   result[Profile::kStep] = step;
   result[Profile::kLeastNoise] = (is_mostly_tied ? spread : step) / std::sqrt(12.0);

@@ -12,7 +12,7 @@ struct Profile {
     kMedian,
     kScale,  ///< Zero only if the line is constant.
     kMeanWeight,
-    kStep,         ///< How far apart a discrete line's values are; zero if it is not discrete.
+    kStep,         ///< The least gap between values, or the usual one from a value that most share.
     kLeastNoise,   ///< The standard deviation of rounding to that step; less if the steps are rare.
     kIsTwoValued,  ///< One or zero.
     kKnee,         ///< The median positive value if the line is skewed and never negative; or zero.
