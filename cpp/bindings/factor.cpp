@@ -47,6 +47,7 @@ void bind_factor(py::module_& module) {
       .def("sweep", &FactorAnalysis::sweep, ReleaseGil())
       .def_property_readonly("rank", &FactorAnalysis::rank)
       .def("certainties", [](const FactorAnalysis& self) { return to_numpy(self.certainties()); })
+      .def("least_noise", [](const FactorAnalysis& self) { return to_numpy(self.least_noise()); })
       .def("model", [](const FactorAnalysis& self) {
         const FactorModel model = self.model();
         return py::make_tuple(as_tuple(model.units), to_numpy(model.loadings),

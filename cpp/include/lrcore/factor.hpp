@@ -63,8 +63,8 @@ struct FactorOptions {
   /// How many samples each row stands for; empty means one. Not for blocks.
   std::vector<double> frequencies;
   std::uint64_t seed = 0;
-  /// Whether outliers are left out, and outlying rows lose weight. A discrete column's noise is
-  /// then at least about step² / 12, so that ties are no evidence of an exact fit.
+  /// Whether outliers are left out, and outlying rows lose weight. A column's noise is then at
+  /// least about step² / 12, so that rounded values that agree are no evidence of an exact fit.
   bool robust = false;
 };
 
@@ -91,6 +91,8 @@ class LRCORE_API FactorAnalysis {
   /// For each component, the share of its loadings' second moment that is not uncertainty.
   [[nodiscard]] std::vector<double> certainties() const;
   [[nodiscard]] FactorModel model() const;
+  /// For each column, the variance below which its noise is never taken to be.
+  [[nodiscard]] std::vector<double> least_noise() const;
 
  private:
   struct Impl;

@@ -230,6 +230,10 @@ std::vector<double> FactorAnalysis::certainties() const {
   return listed(shares);
 }
 
+std::vector<double> FactorAnalysis::least_noise() const {
+  return listed(impl_->least_noise.matrix());
+}
+
 FactorModel FactorAnalysis::model() const {
   const FactorTables& tables = impl_->tables;
   const auto field = [&](Index which) { return listed(tables.columns.col(which)); };
