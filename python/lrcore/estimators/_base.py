@@ -2,7 +2,6 @@
 
 import hashlib
 import math
-import warnings
 from typing import Any, Self
 
 import numpy as np
@@ -13,11 +12,25 @@ from sklearn.utils.validation import validate_data
 from .. import _core
 from .._data import Pattern, as_array, compress, is_sparse, with_nan
 from .._fit import Fit, Options, signed_svd
-from .._support import Array, MatrixLike, checks, warn
+from .._support import Array, Diagnostic, MatrixLike, checks, deferred, emit, warn
 from ..solvers._regression import robust_coefficients
-from ._stream import Stream
+from ._stream import Batch
 
 _FIRST_ROWS, _STEP_ROWS = 200, 32
+# Kinds of warning that more rows would end: whatever they are about, and if about columns.
+_OF_FEW_ROWS = (
+    "all_equal",
+    "few_observations",
+    "few_values",
+    "mostly_outliers",  # A short column can be so by chance, and then fits unevenly too.
+    "no_redundancy",
+    "no_structure",
+    "rank_undetermined",
+    "uneven_fit",
+    "unlinked_groups",
+    "weak_components",
+)
+_OF_SHORT_COLUMNS = ("underdetermined", "unobserved")
 
 
 class WithGaps(BaseEstimator):  # type: ignore[misc]
@@ -63,7 +76,10 @@ class SubspaceModel(WithGaps):
     n_components_: int
 
     def fit(self, X: MatrixLike, y: None = None, sample_weight: MatrixLike = None) -> Self:
-        """Learn the model. `sample_weight` multiplies each row's squared residuals."""
+        """Learn the model. `sample_weight` multiplies each row's squared residuals.
+
+        A weight of two is a repeat. Neither adds evidence of the rank or of the noise.
+        """
         warm = checks.flag("warm_start", self.warm_start) and hasattr(self, "components_")
         X = self._samples(X, reset=not warm)
         self._first_rows: tuple[Array, Array] | None = None
@@ -89,28 +105,36 @@ class SubspaceModel(WithGaps):
                 )
             rank = self._rank((max(rows.shape), rows.shape[1]))
             is_early = len(rows) < max(_FIRST_ROWS, 5 * (rank or 0))
-            with warnings.catch_warnings(
-                action="ignore" if is_early else None, category=UserWarning
-            ):
+            with deferred() as raised:
                 self._learn(rows, weights, rank, False)
             self._first_rows = (rows, weights) if is_early else None
+            emit(*(each for each in raised if not (is_early and _says_stream_is_short(each))))
             return self
-        for first in range(0, len(rows) if self.n_components_ else 0, _STEP_ROWS):
+        votes = np.zeros(len(rows))
+        votes[distinct_rows(rows, weights, 1)[0]] = 1
+        for first in range(0, len(rows), _STEP_ROWS):
             part = slice(first, first + _STEP_ROWS)
-            self._follow(rows[part], weights[part], half_life)
+            count = len(rows[part])
+            left = 0.5 ** (np.arange(count)[::-1] / half_life)
+            if weights[part].any():
+                fade = 0.5 ** (count / half_life)
+                self._follow(Batch(rows[part], weights[part] * left, votes[part] * left, fade))
         return self
 
     def _learn(self, X: MatrixLike, weights: Array, rank: int | None, warm: bool) -> None:
         raise NotImplementedError
 
-    def _follow(self, rows: Array, weights: Array, half_life: float) -> None:
+    def _follow(self, batch: Batch) -> None:
         raise NotImplementedError
 
-    def _keep(self, components: Array, scores: Array, iterations: int, weights: Array) -> None:
-        """`scores` are the root mean squares along the components."""
+    def _keep(self, components: Array, iterations: int) -> None:
         self.components_, self.n_components_ = components, len(components)
         self.n_iter_ = max(iterations, 1)
-        self._stream = Stream(scores, float(weights.sum()))
+
+    def _turn_to(self, components: Array) -> None:
+        """Signs follow the old components', so that a score keeps its meaning."""
+        signs = np.where(np.sum(components * self.components_, axis=1) < 0, -1, 1)
+        self.components_ = (components * signs[:, None]).astype(self.components_.dtype)
 
     def _rank(self, shape: tuple[int, int]) -> int | None:
         if self.n_components is None:
@@ -133,6 +157,12 @@ def projected_fit(X: MatrixLike, basis: Array) -> Fit:
     return Fit(U=u, s=s, Vt=vt, method="projection", stop_reason="converged", history=[])
 
 
+def _says_stream_is_short(warning: Diagnostic) -> bool:
+    return warning.kind in _OF_FEW_ROWS or (
+        warning.kind in _OF_SHORT_COLUMNS and warning.fields["axis"] == 1
+    )
+
+
 def _checked_weights(sample_weight: MatrixLike, count: int) -> Array:
     weights = (
         np.ones(count)
@@ -146,8 +176,8 @@ def _checked_weights(sample_weight: MatrixLike, count: int) -> Array:
     return np.broadcast_to(weights, count)
 
 
-def distinct_rows(X: MatrixLike, weights: Array, least: int) -> tuple[Array, Array | None]:
-    """The number of each distinct row, in a fixed order, and its total weight as a column.
+def distinct_rows(X: MatrixLike, weights: Array, least: int) -> tuple[Array, Array]:
+    """The number of each distinct row, in a fixed order, and its total weight.
 
     So a weight of two is the same as a repeat, and the samples' order does not matter. Copies of a
     row would also pass for low-rank structure, errors and all. Rows are repeated up to `least`.
@@ -165,5 +195,14 @@ def distinct_rows(X: MatrixLike, weights: Array, least: int) -> tuple[Array, Arr
     keys: Array = np.array([key(row) for row in rows.tolist()], "S16")
     _, first, groups = np.unique(keys, return_index=True, return_inverse=True)
     picked = np.resize(np.arange(len(first)), max(len(first), least))
-    totals = np.bincount(groups, weights[rows])[picked]
-    return rows[first[picked]], None if np.ptp(totals) == 0 else (totals / totals.mean())[:, None]
+    return rows[first[picked]], np.bincount(groups, weights[rows])[picked]
+
+
+def relative(weights: Array) -> Array | None:
+    """With a mean of one; None if they are all the same."""
+    return None if np.ptp(weights) == 0 else weights / weights.mean()
+
+
+def as_evidence(weights: Array) -> Array:
+    """What rows count for in the rank and the noise. Weight above one is copies, which add none."""
+    return np.minimum(weights, 1)

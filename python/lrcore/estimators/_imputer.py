@@ -1,6 +1,7 @@
 """Factor analysis as an imputer."""
 
 import math
+from functools import partial
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -14,7 +15,9 @@ from .._fit import Control, signed_svd
 from .._support import Array, MatrixLike, checks, warn
 from ..solvers._bayes import FactorModel, Series, Units, fitted_model, ordered_model, scaling_of
 from ..solvers._regression import robust_coefficients
-from ._base import SubspaceModel, distinct_rows
+from ._base import SubspaceModel, as_evidence, distinct_rows, relative
+from ._online_em import OnlineEm
+from ._stream import Batch
 
 # A row this many times as far from the model as any that it was fitted to holds outliers.
 _WILD = 2.0
@@ -83,15 +86,22 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, SubspaceModel):  # 
         state = {"ordered": False, "sample_posterior": False} | state
         if "_ridge" in state:  # From when every row was fitted robustly, under this ridge.
             ones = np.ones(len(state["mean_"]))
-            directions = state["components_"].T / np.sqrt(np.maximum(state.pop("_ridge"), 1e-30))
+            ridge = np.maximum(state.pop("_ridge"), 1e-12)
+            noise = ones * (np.mean(ridge * state["_stream"].scores ** 2) if ridge.size else 1)
+            directions = state["components_"].T * np.sqrt(noise[:, None] / ridge)
             units = Units(state["mean_"], state["scale_"], ones)
             state |= {
-                "_model": FactorModel.certain(units, np.column_stack([directions, 0 * ones]), ones),
+                "_model": FactorModel.certain(
+                    units, np.column_stack([directions, 0 * ones]), noise
+                ),
                 "_farthest": -1.0,
                 "_series": None,
                 "_limits": (-np.inf * ones, np.inf * ones, ones < 0, ones),
                 "_rng": np.random.default_rng(0),
             }
+        if stream := state.pop("_stream", None):  # From when only the subspace was followed.
+            counts = np.where(state["_limits"][3] > 0, stream.weight, 0)
+            state["_online"] = OnlineEm(stream.weight, counts, counts)
         super().__setstate__(state)
 
     def partial_fit(self, X: MatrixLike, y: None = None, sample_weight: MatrixLike = None) -> Self:
@@ -122,7 +132,7 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, SubspaceModel):  # 
         self._bounds()
         checks.flag("sample_posterior", self.sample_posterior)
         table = with_nan(X)[weights > 0]
-        distinct, relative = distinct_rows(X, weights, rank or 1)
+        distinct, totals = distinct_rows(X, weights, rank or 1)
         data = observe(X[distinct], labels=(None, getattr(self, "feature_names_in_", None)))
         if (empty := np.flatnonzero(data.counts(1) == 0)).size:
             warn(
@@ -134,14 +144,13 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, SubspaceModel):  # 
         if data.density < 1:
             data.warn_if_all_equal()
         with Control(self._options(None), data.shape, data.dtype) as control:
-            model = fitted_model(
-                data,
-                scaling_of(data),
-                rank,
-                control,
-                start=self._model if warm else None,
-                frequencies=None if relative is None else relative[:, 0],
-            )
+            fitted = partial(fitted_model, data, scaling_of(data), rank, control)
+            evidence = as_evidence(totals)
+            model = fitted(start=self._model if warm else None, frequencies=relative(evidence))
+            if np.ptp(totals / evidence):
+                model = fitted(start=model, frequencies=relative(totals))._replace(
+                    noise=model.noise
+                )
             is_ordered = checks.flag("ordered", self.ordered)
             self._series: Series | None = (
                 ordered_model(table, rank, control) if is_ordered else None
@@ -150,27 +159,20 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, SubspaceModel):  # 
         self._model: FactorModel = model
         self._farthest = _WILD * float(model.infer(data).distances.max())
         self._limits, self._rng = tuple(ColumnLimits.of(table)), control.rng
-        axes = _core.factored_svd(model.directions, model.directions)  # Of the covariance.
-        _, variances, components = signed_svd(_core.padded(axes, rank or axes.rank, 0), data.dtype)
-        self._keep(components, np.sqrt(variances), len(control.history), weights)
+        self._online = OnlineEm.after(data.counts(1), len(totals), float(totals.sum()))
+        self._keep(_axes(model, rank or 0, data.dtype), len(control.history))
         self.mean_: Array = model.means
         self.scale_: Array = model.yardsticks
 
-    def _follow(self, rows: Array, weights: Array, half_life: float) -> None:
-        model, before = self._model, self.components_
-        self._limits = tuple(ColumnLimits(*self._limits).joined(ColumnLimits.of(rows)))
-        given, fitted = ((part - self.mean_) / self.scale_ for part in (rows, self._expected(rows)))
-        self.components_, shift = self._stream.follow(
-            before, given, fitted, weights, half_life, centred=True
+    def _follow(self, batch: Batch) -> None:
+        self._limits = tuple(ColumnLimits(*self._limits).joined(ColumnLimits.of(batch.rows)))
+        # A usual row's squared distance is its number of values.
+        farthest = max(self._farthest, _WILD * self.n_features_in_)
+        self._model = model = self._online.follow(self._model, batch, farthest)
+        self._turn_to(
+            _axes(model, self.n_components_, self.components_.dtype)[: self.n_components_]
         )
-        self.mean_ = self.mean_ + shift * self.scale_
-        # The loadings turn with the subspace, and a column that was constant may now vary.
-        turn = _core.polar(self.components_ @ before.T)[0]
-        directions = self.components_.T @ turn @ before @ model.directions
-        self._model = model.moved(np.column_stack([directions, np.zeros(len(shift))]))._replace(
-            units=Units(self.mean_, self.scale_, model.units.weights),
-            noise=np.where(model.units.scales > 0, model.noise, 1),
-        )
+        self.mean_, self.scale_ = model.means, model.yardsticks
 
     def _expected(self, rows: Array) -> Array:
         model = self._model
@@ -233,3 +235,9 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, SubspaceModel):  # 
                 "min_value and max_value must be in order, and scalar or one for each feature"
             )
         return low, high
+
+
+def _axes(model: FactorModel, least: int, dtype: np.dtype[np.floating]) -> Array:
+    """The principal axes of the model's covariance, made up to `least`."""
+    axes = _core.factored_svd(model.directions, model.directions)
+    return signed_svd(_core.padded(axes, max(least, axes.rank), 0), dtype)[2]

@@ -1,11 +1,13 @@
 """Robust PCA as a transformer."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils.validation import check_array, check_is_fitted
 
+from .. import _core
 from .._api import fit_robustly
 from .._data import Observations, is_sparse, observe
 from .._fit import Fit
@@ -13,8 +15,10 @@ from .._support import Array, MatrixLike, checks, warn
 from ..solvers._bayes import FactorModel
 from ..solvers._regression import residuals_of, robust_coefficients
 from ..solvers._validation import SIGMAS_PER_MEDIAN
-from ._base import SubspaceModel, distinct_rows, projected_fit
-from ._scatter import bulk_of, distances, whitening
+from ._base import SubspaceModel, as_evidence, distinct_rows, projected_fit, relative
+from ._online_em import OnlineEm
+from ._scatter import bulk_of, distances, followed, whitener_of, whitening
+from ._stream import Batch, Stream
 
 # A cell's squared distance, in standard deviations, grows only as a logarithm beyond about this.
 # So one wild value does not outweigh a row that is odd throughout.
@@ -78,36 +82,48 @@ class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SubspaceModel
         if "components_" in state and "mean_" not in state:  # From before there was centring.
             self.mean_: Array = np.zeros_like(self.components_[0])
             self._noise: Array = np.zeros(len(self.mean_))
-            self._describe_stream()
+            self._model: FactorModel | None = None
+            self._within = (
+                np.zeros(self.n_components_),
+                whitener_of(np.diag(self._stream.scores**2)),
+            )
+            self._explain(self._stream.scores**2)
+        if "components_" in state and "_online" not in state:  # From before a model was followed.
+            weight = self._stream.weight
+            self._online: OnlineEm | None = self._model and OnlineEm.after(
+                np.full(len(self.mean_), weight), weight, weight
+            )
 
     def _learn(self, X: MatrixLike, weights: Array, rank: int | None, warm: bool) -> None:
-        rows, relative = distinct_rows(X, weights, rank or 1)
+        rows, totals = distinct_rows(X, weights, rank or 1)
         X = X[rows]
         start = (
             projected_fit(self._centred(X), self.components_.T)
             if warm and not self.center
             else None
         )
-        fit, points = self._fitted(X, rows, relative, rank, start)
+        fit, points = self._fitted(X, rows, totals, rank, start)
         if fit.rank == 0:
-            fit, points = self._fitted(X, rows, relative, 1, start)
+            fit, points = self._fitted(X, rows, totals, 1, start)
         bulk = bulk_of(points)
         if rank and self._model:
             bulk &= bulk_of(np.sqrt(self._off_model(self._model, observe(X))[1])[:, None])
         if rank and fit.noise is not None and rank <= bulk.sum() < len(bulk):
             # Outlying rows may have taken a component that the others needed.
-            X, rows, relative = X[bulk], rows[bulk], None if relative is None else relative[bulk]
-            fit, points = self._fitted(X, rows, relative, rank, None)
+            X, rows, totals = X[bulk], rows[bulk], totals[bulk]
+            fit, points = self._fitted(X, rows, totals, rank, None)
             bulk = np.ones(len(points), bool)
-        shares = np.ones(bulk.sum()) if relative is None else relative[bulk, 0]
+        shares = totals[bulk]
         shares, coefficients = shares / shares.sum(), (fit.U * fit.s.astype(float))[bulk]
         middle = shares @ coefficients * self.center
         self.mean_ = (fit.offsets[1] if fit.offsets else 0) + (middle @ fit.Vt).astype(fit.Vt.dtype)
         scores, turn = np.linalg.svd((coefficients - middle) * np.sqrt(shares)[:, None], False)[1:]
         turn *= np.where(turn.max(axis=1) >= -turn.min(axis=1), 1, -1)[:, None]
-        self._keep((turn @ fit.Vt).astype(fit.Vt.dtype), scores, fit.n_iter, weights)
+        self._keep((turn @ fit.Vt).astype(fit.Vt.dtype), fit.n_iter)
         self._n_features_out = self.n_components_
         self._noise = np.zeros(X.shape[1]) if fit.noise is None else fit.noise.astype(float)
+        self._stream: Stream = Stream.after(scores, totals.sum(), float(np.median(self._noise)))
+        self._online = self._model and OnlineEm.after(observe(X).counts(1), len(rows), totals.sum())
         centre, whitener = whitening(points[bulk])
         self._within = (
             (centre, whitener) if self._model else (turn @ (centre - middle), turn @ whitener)
@@ -116,38 +132,78 @@ class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SubspaceModel
         self._explain(variances * len(shares) / max(len(shares) - 1, 1))
 
     def _fitted(
-        self, X: MatrixLike, rows: Array, weights: Array | None, rank: int | None, start: Fit | None
+        self, X: MatrixLike, rows: Array, weights: Array, rank: int | None, start: Fit | None
     ) -> tuple[Fit, Array]:
         """The fit, and each row's place within its subspace. `rows` are the caller's numbers."""
         names = getattr(self, "feature_names_in_", None)
-        data = observe(X, weights=weights, labels=(rows.tolist(), names))
         centring = False, checks.flag("center", self.center)
-        fit, estimate = fit_robustly(data, rank, centring, "auto", self._options(start))
-        model = estimate and estimate.model
-        self._model = model if isinstance(model, FactorModel) else None
-        return fit, self._model.infer(data).scores if self._model else fit.U * fit.s.astype(float)
+
+        def solved(
+            weights: Array, rank: int | None, start: Fit | None
+        ) -> tuple[Fit, FactorModel | None, Observations]:
+            column = relative(weights[:, None])
+            data = observe(X, weights=column, labels=(rows.tolist(), names))
+            fit, estimate = fit_robustly(data, rank, centring, "auto", self._options(start))
+            model = estimate and estimate.model
+            return fit, model if isinstance(model, FactorModel) else None, data
+
+        evidence = as_evidence(weights)
+        fit, model, data = solved(evidence, rank, start)
+        if rank and np.ptp(weights / evidence):
+            # Copies have a say in which components are kept, and none in the noise.
+            noise = fit.noise
+            fit, model, _ = solved(weights, rank, None)
+            if noise is not None:
+                fit, model = replace(fit, noise=noise), model and model.with_noise(noise)
+        self._model = model
+        return fit, model.infer(data).scores if model else fit.U * fit.s.astype(float)
 
     def _explain(self, variances: Array) -> None:
         self.explained_variance_ = variances
         self.explained_variance_ratio_ = variances / (variances.sum() + np.sum(self._noise**2) or 1)
 
-    def _describe_stream(self) -> None:
-        """A stream knows only the size of each component's scores, and one level of noise."""
-        scores, spreads = self._stream.scores, self._stream.spreads
-        if spreads.size:
-            self._noise = np.full(len(self.mean_), SIGMAS_PER_MEDIAN * np.median(spreads))
-        self._model = None
-        self._within = np.zeros(len(scores)), np.diag(1 / np.where(scores > 0, scores, np.inf))
-        self._explain(scores**2)
+    def _follow(self, batch: Batch) -> None:
+        if self._model and self._online:
+            self._model = self._online.follow(self._model, batch)
+            self._describe_model(self._model, batch, self._online.weight)
+        else:
+            self._follow_subspace(batch)
 
-    def _follow(self, rows: Array, weights: Array, half_life: float) -> None:
-        rows = self._centred(rows)
-        fitted = robust_coefficients(rows, self.components_.T) @ self.components_
-        self.components_, shift = self._stream.follow(
-            self.components_, rows, fitted, weights, half_life, centred=self.center
-        )
+    def _describe_model(self, model: FactorModel, batch: Batch, weight: float) -> None:
+        """The components are the principal axes of the bulk's fitted rows, as in `fit`."""
+        points = model.infer(observe(batch.rows, may_be_empty=True)).scores
+        centre, covariance = self._followed_bulk(points, batch, weight)
+        self._within = centre, whitener_of(covariance)
+        middle, sizes = model.expected(centre), model.yardsticks
+        spread = np.linalg.pinv(self._within[1]) @ model.directions.T * model.units.scales
+        # What the components cannot hold is dropped with each column on its own scale.
+        whole = np.vstack([spread, middle * (not self.center)])
+        kept = np.linalg.svd(whole / sizes, False)[0][:, : self.n_components_]
+        axes = _core.factored_svd(np.eye(self.n_components_, kept.shape[1]), whole.T @ kept)
+        axes = _core.padded(axes, self.n_components_, 0)
+        self._turn_to(axes.V.T)
+        self.mean_ = (middle * self.center).astype(self.mean_.dtype)
+        self._noise = model.units.scales * np.sqrt(model.noise)
+        self._explain(np.square(spread @ axes.V).sum(axis=0))
+
+    def _follow_subspace(self, batch: Batch) -> None:
+        """For a fit that is exact, or has one level of noise."""
+        before, batch = self.components_, batch._replace(rows=self._centred(batch.rows))
+        points = robust_coefficients(batch.rows, before.T)
+        components, shift = self._stream.follow(before, batch, points @ before, self.center)
+        self._turn_to(components)
         self.mean_ = self.mean_ + shift.astype(self.mean_.dtype)
-        self._describe_stream()
+        self._noise = np.full(len(shift), SIGMAS_PER_MEDIAN * np.median(self._stream.spreads))
+        centre, covariance = self._followed_bulk(points, batch, self._stream.weight)
+        turn = self.components_ @ before.T
+        covariance = turn @ covariance @ turn.T
+        self._within = turn @ centre - self.components_ @ shift, whitener_of(covariance)
+        self._explain(covariance.diagonal().copy())
+
+    def _followed_bulk(self, points: Array, batch: Batch, weight: float) -> tuple[Array, Array]:
+        """`weight` is that of the whole stream, with outlying rows at less than their own."""
+        weights = batch.weights * (batch.votes > 0) * ~np.isnan(batch.rows).all(axis=1)
+        return followed(*self._within, points, weights / max(weight, weights.sum()))
 
     def _centred(self, X: MatrixLike) -> MatrixLike:
         if not self.mean_.any():

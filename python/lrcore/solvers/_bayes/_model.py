@@ -33,11 +33,12 @@ class FactorModel(NamedTuple):
     noise: Array
     freedom: float
     rule: tuple[Array, Array, Array] = (np.empty(0),) * 3
+    least_noise: Array = np.array(1e-12)
 
     @classmethod
     def of(cls, kernel: _core.FactorAnalysis) -> "FactorModel":
         parts = kernel.model()
-        return cls(Units(*parts[0]), *parts[1:])
+        return cls(Units(*parts[0]), *parts[1:], kernel.least_noise())
 
     @classmethod
     def certain(cls, units: Units, loadings: Array, noise: Array) -> "FactorModel":
@@ -47,6 +48,10 @@ class FactorModel(NamedTuple):
     @property
     def rank(self) -> int:
         return int(self.loadings.shape[1]) - 1
+
+    @property
+    def is_robust(self) -> bool:
+        return bool(self.rule[0].size)
 
     @property
     def directions(self) -> Array:
@@ -64,19 +69,28 @@ class FactorModel(NamedTuple):
         scales, sizes = self.units.scales, abs(self.means)
         return np.select([scales > 0, sizes > 0], [scales, sizes], 1.0)
 
-    def moved(self, loadings: Array) -> "FactorModel":
-        """With other loadings, which are as uncertain as these."""
-        moments = self.moments - _outer(self.loadings) + _outer(loadings)
+    def moved(self, loadings: Array, growth: Array) -> "FactorModel":
+        """With other loadings, whose covariance is that of these times each column's `growth`."""
+        moments = (self.moments - _outer(self.loadings)) * growth + _outer(loadings)
         return self._replace(loadings=loadings, moments=moments)
 
-    def infer(self, rows: Observations) -> Rows:
-        """Without the covariances."""
-        return Rows(*_core.infer_rows(rows.kernel, self, False))
+    def with_noise(self, deviations: Array) -> "FactorModel":
+        """With these standard deviations, in the data's units, for a row of weight one."""
+        noise = np.square(deviations / self.yardsticks) / self.units.weights
+        return self._replace(noise=np.maximum(noise, self.least_noise))
+
+    def screened(self, farthest: float) -> "FactorModel":
+        """With its rule for outliers, or else one that cuts at this squared distance."""
+        zeros = np.zeros(len(self.noise))
+        return self if self.is_robust else self._replace(rule=(zeros + farthest**0.5, zeros, zeros))
+
+    def infer(self, rows: Observations, with_covariances: bool = False) -> Rows:
+        return Rows(*_core.infer_rows(rows.kernel, self[:6], with_covariances))
 
     def infer_in_batches(self, rows: Observations) -> Iterator[Rows]:
         """With the covariances."""
         for batch in rows.batches(max(_BATCH_NUMBERS // len(self.moments), 1)):
-            yield Rows(*_core.infer_rows(batch.kernel, self, True))
+            yield self.infer(batch, True)
 
     def expected(self, scores: Array) -> Array:
         """The rows that have these scores."""
