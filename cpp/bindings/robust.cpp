@@ -25,6 +25,10 @@ void bind_robust(py::module_& module) {
           ReleaseGil())
       .def("singular_values", [](const AdmSweep& self) { return to_numpy(self.singular_values()); })
       .def("accept", &AdmSweep::accept, ReleaseGil())
+      .def("accept_shrunk",
+           [](AdmSweep& self, const Contiguous<double>& values) {
+             return released([&, s = vector_of(values)] { return self.accept_shrunk(s); });
+           })
       .def(
           "form_target",
           [](AdmSweep& self, Influence influence, double threshold, double next, double reach) {

@@ -111,6 +111,18 @@ def test_sweep_matches_the_textbook_iteration(m, n, order, weighted):
         assert abs(np.sum((target - estimate) * estimate)) < 1e-3 * np.sum(estimate**2)
 
 
+def test_adm_sweep_takes_shrunk_singular_values():
+    M = np.random.default_rng(0).normal(size=(30, 8))
+    sweep = _core.AdmSweep(observe(M).kernel, 0)
+    for _ in range(2):  # The first pass finds the basis.
+        sweep.project(_core.Influence.CLIP, 1e3, 1e3, np.inf, 8)
+        values = sweep.singular_values()
+        sweep.accept(0)
+    sweep.project(_core.Influence.CLIP, 1e3, 1e3, np.inf, 8)
+    sweep.accept_shrunk(values[:3] - values[3])
+    assert error(dense(sweep.estimate()), exact_svt(M, values[3])) < 1e-4
+
+
 @pytest.mark.parametrize(("dtype", "tol"), [("f4", 1e-5), ("f8", 1e-11)])
 def test_robust_regression_is_exact_despite_gaps_and_errors(dtype, tol):
     L, X, seen = small_problem()

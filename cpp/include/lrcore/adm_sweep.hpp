@@ -57,6 +57,8 @@ class LRCORE_API AdmSweep {
   [[nodiscard]] std::vector<double> singular_values() const;
   /// Sets L to the leading `rank` of those triplets.
   Movement accept(Index rank);
+  /// The same with these singular values in place of the leading ones, as thresholding gives them.
+  Movement accept_shrunk(const std::vector<double>& values);
 
   /// The unfused pass: updates S and Y and stores Z, for another kernel to project.
   SweepReport form_target(const SweepOptions& options);

@@ -140,6 +140,15 @@ Movement AdmSweep::accept(Index rank) {
   return impl_->move_to(std::move(impl_->candidate), rank);
 }
 
+Movement AdmSweep::accept_shrunk(const std::vector<double>& values) {
+  const auto rank = static_cast<Index>(values.size());
+  require(rank <= impl_->candidate.rank(), "the rank exceeds the triplets found");
+  require((mapped(values).array() >= 0).all() && std::is_sorted(values.rbegin(), values.rend()),
+          "singular values must be zero or more, and in falling order");
+  impl_->candidate.s.head(rank) = mapped(values);
+  return accept(rank);
+}
+
 SweepReport AdmSweep::form_target(const SweepOptions& options) {
   Impl& self = *impl_;
   if (!self.pass) throw std::invalid_argument("data in blocks has only the fused pass");
