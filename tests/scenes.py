@@ -30,13 +30,21 @@ def f_measure(found, truth):
     return 2 * np.sum(found & truth) / (found.sum() + truth.sum())
 
 
-def real_scene(data_dir, name):
+def real_scene(data_dir, name, pixels="rgb24"):
     """A labelled clip's frames, the indices of those with a true mask, and the masks."""
     path = data_dir / ("video/highway.avi" if name == "highway" else f"scenes/{name}.mp4")
     with av.open(path) as video:
-        frames = np.array([frame.to_ndarray(format="rgb24") for frame in video.decode(video=0)])
+        frames = np.array([frame.to_ndarray(format=pixels) for frame in video.decode(video=0)])
     with np.load(path.with_name(f"{name}_truth.npz")) as labels:
         return frames, labels["frame"], labels["truth"]
+
+
+def frames_in_columns(data_dir, name, count, step):
+    """Evenly spaced labelled frames, grey, at every `step`th pixel; and their masks likewise."""
+    frames, labelled, truth = real_scene(data_dir, name, "gray")
+    chosen = np.linspace(0, len(labelled) - 1, count).astype(int)
+    stacks = frames[labelled[chosen]].astype(float), truth[chosen]
+    return (stack[:, ::step, ::step].reshape(count, -1).T for stack in stacks)
 
 
 def score(found, truth):

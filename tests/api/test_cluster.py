@@ -10,8 +10,10 @@ from sklearn.datasets import load_digits
 
 import lrcore
 from lrcore._api import clustering
+from lrcore._support import warn
 from lrcore.cli import main
 from lrcore.estimators import SubspaceClustering
+from lrcore.solvers._fradm import robust_components
 from planted import error, exact_svt, low_rank
 
 LABELS = np.arange(3).repeat(30)
@@ -92,11 +94,11 @@ def test_auto_finds_subspaces_despite_gaps():
 
 
 def test_auto_warns_only_for_the_method_it_keeps(monkeypatch):
-    def rpca(*arguments, **options):
-        warnings.warn("from fradm", stacklevel=1)
-        return lrcore.rpca(*arguments, **options)
+    def noisy(*arguments):
+        warn("test", "from fradm")
+        return robust_components(*arguments)
 
-    monkeypatch.setattr(clustering, "rpca", rpca)
+    monkeypatch.setattr(clustering, "robust_components", noisy)
     with warnings.catch_warnings(action="error"):
         lrcore.cluster(X, 3, method="auto")
     with pytest.warns(UserWarning, match="from fradm"):

@@ -184,6 +184,7 @@ def test_a_thin_column_is_named(fit):
     assert abs(result.low_rank).max() < 2 * abs(L).max()
 
 
+@pytest.mark.filterwarnings("ignore:no values that are like the missing ones")
 @each(WITH_GAPS)
 def test_unlinked_groups_are_reported(fit):
     seen = (np.arange(100) < 50)[:, None] == (np.arange(80) < 40)

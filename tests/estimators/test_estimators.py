@@ -127,7 +127,8 @@ def test_partial_fit_follows_a_turning_subspace_in_constant_memory(batch):
     assert error(model.inverse_transform(model.transform(data[last])), truth[last]) > 0.5
     streamed(model, data[1000:], batch)
     assert error(model.inverse_transform(model.transform(data[last])), truth[last]) < 0.06
-    assert len(pickle.dumps(model)) < 1.05 * size < 5000
+    # The factor model has some thirty numbers for each column, and keeps no rows.
+    assert len(pickle.dumps(model)) < 1.05 * size < data[:36].nbytes
 
 
 def test_the_imputer_follows_a_subspace_and_a_mean():

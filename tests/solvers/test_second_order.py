@@ -1,5 +1,7 @@
 """lmgn and varpro: derivatives, planted answers and published optima."""
 
+import warnings
+
 import numpy as np
 import pytest
 import scipy.io
@@ -82,8 +84,11 @@ def test_auto_turns_to_second_order_on_a_band_only():
     )
     noisy = L + np.random.default_rng(0).normal(size=L.shape)
     assert lrcore.complete(noisy, 3, mask=band(40, 150, 18)).method == "als"
-    with pytest.warns(lrcore.ConvergenceWarning, match="give the rank"):
+    with warnings.catch_warnings(record=True, action="always") as said:
         lrcore.complete(noisy, mask=SEEN)
+    assert {each.message.kind for each in said} <= {"weakly_linked", "error_extrapolated"}
+    assert said[0].category is lrcore.ConvergenceWarning
+    assert "give the rank" in str(said[0].message)
 
 
 @pytest.mark.parametrize("method", ["auto", "lmgn", "varpro"])

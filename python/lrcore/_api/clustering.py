@@ -6,9 +6,9 @@ from scipy.sparse.csgraph import laplacian
 
 from .._data import as_matrix
 from .._support import Array, MatrixLike, checks, deferred, emit, require, require_memory
+from ..solvers._fradm import robust_components
 from ..solvers._lrr import lrr
 from .completion import complete
-from .robust_pca import rpca
 
 METHODS = ("lrr", "fradm", "auto")
 # scikit-learn's default for spectral clustering on a neighbour graph.
@@ -106,7 +106,7 @@ def representation_graph(samples: Array) -> Array:
 
 def neighbour_graph(samples: Array, rank: int) -> Array:
     """Links between the rows that are neighbours in a robust fit."""
-    fit = rpca(samples, min(rank, samples.shape[1]), method="fradm")
+    fit = robust_components(samples, min(rank, samples.shape[1]))
     graph = require("sklearn.neighbors", "sklearn").kneighbors_graph(
         fit.U * np.sqrt(fit.s), min(_NEIGHBOURS, len(samples) - 1)
     )

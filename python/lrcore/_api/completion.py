@@ -1,9 +1,9 @@
 """Completion and recovery from linear measurements: the front doors."""
 
-from functools import partial
+from dataclasses import replace
 from typing import Unpack
 
-from .._data import AnyProblem, Observed, Problem, in_blocks, in_memory, measure, observe
+from .._data import AnyProblem, Observed, in_blocks, in_memory, measure, observe
 from .._fit import (
     MAX_ITER,
     Centring,
@@ -13,21 +13,21 @@ from .._fit import (
     Fit,
     Options,
     PathLike,
+    finished,
+    is_scarce,
+    leading,
     suited_to,
 )
 from .._support import Array, MatrixLike, checks
-from ..solvers._alternating import AlsRun, tuned_als
-from ..solvers._bayes import factor_estimate
 from ..solvers._lmgn import best_of_starts
-from ..solvers._proximal import tuned_programme
+from ..solvers._proximal import Proximal
 from ..solvers._second_order import SecondOrder, _penalties
-from ..solvers._validation import Residuals, has_shaped_gaps, hold_out_like_gaps, validated
 from ..solvers._varpro import reweighted
-from .doubts import warn_if_no_room
+from .candidates import ALS, FACTOR, NUCLEAR, with_error_bars
 from .method_choice import completion
+from .task import Candidate, Task
 
 _METHODS = ("auto", "als", "factor", "programme", "lmgn", "varpro")
-_AMPLE = 2.0  # Observations for each unknown that show a component through noise.
 
 
 def complete(
@@ -55,7 +55,8 @@ def complete(
     method : {"auto", "als", "factor", "programme", "lmgn", "varpro"}
         "auto" is "lmgn" for small data with little noise and a given rank, if the observations are
         few or form a band. Otherwise it is "als" if that fits exactly or leaves one noise level
-        throughout, and "factor", with a unit and a noise level for each column, if not.
+        throughout. If not, held-out values choose between "factor", with a unit and a noise level
+        for each column, and "als", plain or under the nuclear norm.
 
     Returns
     -------
@@ -137,72 +138,61 @@ def fit_problem(
         rank = checks.rank(rank, data.shape)
     if any(centring) and method not in ("auto", "als", "factor"):
         raise ValueError(f'center=True needs method="als", "factor" or "auto", got {method!r}')
-    if not isinstance(data, Observed):
-        with Control(options, data.shape, data.dtype, MAX_ITER) as control:
-            method, estimate = _solved(data, rank, centring, method, control)
-            return estimate.fit(method, data, control, rank)
-    data.check_method(method, ("auto", "als", "factor"))
-    checkpoint = Checkpoint.of(data, path, rank, robust=0, centred=centring[0] + 2 * centring[1])
-    with Control(options, data.shape, data.dtype, MAX_ITER, checkpoint) as control:
-        method, estimate = _solved(data, rank, centring, method, control)
-        if estimate.spread is None:
-            estimate = Residuals(data, estimate).with_error_bars()
-        # A search for the rank has measured the error, but on scattered cells.
-        is_measured = estimate.held_out_error is not None
-        if has_shaped_gaps(data) if is_measured else validate or rank is None:
-            refit = partial(_refitted, method, estimate, rank, centring, control)
-            cells = hold_out_like_gaps(data, control.rng)
-            estimate = validated(data, estimate, cells, refit, control, error_units)
-        if method == "factor" and rank is None:
-            warn_if_no_room(data, data.count / _AMPLE, estimate.low_rank.rank)
-        return suited_to(data, estimate.fit(method, data, control, rank))
-
-
-def _solved(
-    data: AnyProblem, rank: int | None, centring: Centring, method: str, control: Control
-) -> tuple[str, Estimate]:
-    """The solver that gave the answer, and the answer."""
-    if method == "programme":
-        return method, tuned_programme(in_memory(data), rank, control)
-    if method == "varpro":
-        return method, _by_varpro(in_memory(data), rank, control)
-    if method == "lmgn" and rank:
-        return method, Estimate(best_of_starts(SecondOrder(in_memory(data), control), rank))
-    if method == "als":
-        return method, tuned_als(data, rank, centring, control)
-    if method == "auto":
-        return completion(data, rank, centring, control)
-    if not isinstance(data, Observed):
+    checkpoint = Checkpoint()
+    if isinstance(data, Observed):
+        data.check_method(method, ("auto", "als", "factor"))
+        centred = centring[0] + 2 * centring[1]
+        checkpoint = Checkpoint.of(data, path, rank, robust=0, centred=centred)
+    elif method == "factor":
         raise ValueError('method="factor" needs observed entries, and cannot go with an operator')
-    return method, factor_estimate(data, rank, centring, control)
+    with Control(options, data.shape, data.dtype, MAX_ITER, checkpoint) as control:
+        states_error = validate or not rank or is_scarce(data, rank)
+        task = Task(data, rank, centring, control, control.seed(), states_error=states_error)
+        candidate, estimate = _solved(task, method)
+        estimate = task.validated(candidate, estimate, error_units)
+        fit = finished(
+            candidate.method if method == "auto" else method, data, estimate, control, rank
+        )
+        return suited_to(data, fit) if isinstance(data, Observed) else fit
 
 
-def _refitted(
-    method: str,
-    answer: Estimate,
-    rank: int | None,
-    centring: Centring,
-    control: Control,
-    train: Observed,
-) -> Estimate:
-    """A fit like the answer, from a fresh start. ALS stands in for all least-squares solvers."""
-    if method == "factor":
-        return factor_estimate(train, rank, centring, control, like=answer)
-    run = AlsRun(train, control, centring)
-    run.settled = answer
-    run.shrinkage.strength = answer.strength
-    run.start_from(None)
-    run.fill(answer.low_rank.rank)
-    return Residuals(train, run.estimate()).with_error_bars()
+def _solved(task: Task, method: str) -> tuple[Candidate, Estimate]:
+    """The answer, and the candidate whose trial judges it. ALS stands in for its kin."""
+    if method == "auto":
+        return completion(task)
+    if method == "programme":
+        return _by_programme(task)
+    if method == "lmgn" and task.rank:
+        best = best_of_starts(SecondOrder(in_memory(task.data), task.control), task.rank)
+        return ALS, with_error_bars(task.data, Estimate(best))
+    candidate = FACTOR if method == "factor" else ALS
+    estimate = task.final(candidate)
+    return candidate, _by_varpro(task, estimate) if method == "varpro" else estimate
 
 
-def _by_varpro(data: Problem, rank: int | None, control: Control) -> Estimate:
+def _by_programme(task: Task) -> tuple[Candidate, Estimate]:
+    """At the penalty that validates best; or with no shrinkage, if that validates better."""
+    data, shrunk, plain = in_memory(task.data), task.trial(NUCLEAR), task.trial(ALS)
+    if not (task.holdout and shrunk and plain):
+        raise ValueError(
+            f"{data.count} observations of a {data.shape} matrix are too few to choose a penalty; "
+            "use lrcore.solvers.programme with one, or another method"
+        )
+    if not shrunk.penalty or task.holdout.error(plain) < task.holdout.error(shrunk):
+        return ALS, task.final(ALS)
+    solver = Proximal.of(data, task.control)
+    solver.kernel.add(shrunk.low_rank)
+    solver.solve(shrunk.penalty, tol=1e-5 if task.control.tol_is_default else 0.0)
+    found = replace(shrunk, low_rank=leading(solver.kernel.estimate(), task.rank))
+    return NUCLEAR, with_error_bars(data, found)
+
+
+def _by_varpro(task: Task, guide: Estimate) -> Estimate:
     """f_μ, with μ set to keep the weakest component that alternating least squares supports."""
-    guide = tuned_als(data, rank, (False, False), control)
-    if control.stop_reason or not guide.low_rank.rank:
+    if task.control.stop_reason or not guide.low_rank.rank:
         return guide
-    solver = SecondOrder(data, control)
+    solver = SecondOrder(in_memory(task.data), task.control)
     level = 0.3 * float(guide.low_rank.s[-1]) * min(solver.reach / solver.size, 1) ** 0.5
-    return Estimate(
-        reweighted(solver, _penalties.named("fmu", level), rank or guide.low_rank.rank, None)
-    )
+    width = task.rank or guide.low_rank.rank
+    found = reweighted(solver, _penalties.named("fmu", level), width, None)
+    return with_error_bars(task.data, Estimate(found))

@@ -10,6 +10,9 @@ from .._fit import no_factors
 from .._support import ConvergenceWarning, warn
 from ..solvers._second_order import MOST_FACTORED, MOST_OBSERVATIONS
 
+# With fewer observations for each unknown, shrinkage keeps ALS from an exact fit. A second-order
+# solver then helps, and is cheap up to this many unknowns on the shorter side.
+_SCARCE, _MOST_IF_SCARCE = 2.5, 1000
 # Of the bottleneck: first-order solvers slow down above the first, and stall above the second.
 _WEAK_LINK, _BAND = 0.4, 0.8
 # Between those, a pattern must also be this many times worse than a random one.
@@ -18,8 +21,18 @@ _BEYOND_RANDOM = 1.25
 _MOST_STEPS, _ROUGH = 12, 0.03
 
 
-def is_small_band(observed: Observed, rank: int) -> bool:
+def is_small_and_scarce(data: AnyProblem, rank: int) -> bool:
+    """Whether it is small, and has few observations for each unknown."""
+    if isinstance(data, Observed) and data.density == 1:
+        return False
+    is_small = min(data.shape) * rank <= _MOST_IF_SCARCE and data.count <= MOST_OBSERVATIONS
+    return is_small and 1 < data.count / (rank * (sum(data.shape) - rank)) < _SCARCE
+
+
+def is_small_band(observed: AnyProblem, rank: int) -> bool:
     """Whether it is small, and more weakly linked than as many entries at random would be."""
+    if not isinstance(observed, Observed) or observed.density == 1:
+        return False
     (m, n), count = observed.shape, observed.count
     if min(m, n) * rank > MOST_FACTORED or not rank * (m + n - rank) < count <= MOST_OBSERVATIONS:
         return False

@@ -1,5 +1,7 @@
 """Robust PCA: the front door."""
 
+import math
+from dataclasses import replace
 from typing import Unpack
 
 from .._data import Observed, in_blocks, in_memory, observe
@@ -12,20 +14,22 @@ from .._fit import (
     Fit,
     Options,
     PathLike,
+    centred,
+    finished,
     leading,
     suited_to,
 )
-from .._support import MatrixLike, checks
+from .._support import Array, MatrixLike, checks
 from ..solvers._adm import Split, staged_split
 from ..solvers._alternating import reweighted_split
 from ..solvers._apg import relaxation
-from ..solvers._bayes import factor_estimate
 from ..solvers._frnys import nystrom
 from ..solvers._parsumi import robust_subspace
 from ..solvers._pcp import pursue
 from ..solvers._validation import significant_rank
-from .doubts import warn_of_doubts
+from .candidates import FACTOR
 from .method_choice import separation
+from .task import Task
 
 _METHODS = ("auto", "fradm", "frnys", "pcp", "psvt", "parsumi", "apg", "als", "factor")
 
@@ -58,8 +62,9 @@ def rpca(
     method : {"auto", "fradm", "frnys", "pcp", "psvt", "parsumi", "apg", "als", "factor"}
         "auto" is "parsumi" for small data of a given rank whose observations are weakly linked, as
         in a band. Otherwise it is "fradm", or "als" if many values are missing, as long as that
-        fits exactly or leaves one noise level throughout. If not, it is "factor", which judges each
-        column on its own scale.
+        fits exactly or leaves one noise level throughout. If not, held-out values choose between
+        it, "pcp", which suits frames and photographs, and "factor", which judges each column of a
+        table on its own scale.
     checkpoint : path, optional
         The fit is saved here as it runs. If the file exists, the same call goes on from it.
     tol : float, optional
@@ -89,14 +94,14 @@ def rpca(
     (1, [[2, 3]])
     """
     checks.choice("method", method, _METHODS)
-    centred = checks.flag("center", center)
+    centring = (checks.flag("center", center),) * 2
     if len(shape := getattr(X, "shape", ())) > 2:
         raise ValueError(
             f"X must be two-dimensional, got shape {shape}; for a stack of images, pass "
             "X.reshape(len(X), -1), or use lrcore.vision.background"
         )
     observed = in_blocks(X, mask, weights) or observe(X, mask, weights)
-    return fit_robustly(observed, rank, (centred, centred), method, options, checkpoint)[0]
+    return fit_robustly(observed, rank, centring, method, options, checkpoint)[0]
 
 
 def fit_robustly(
@@ -106,8 +111,12 @@ def fit_robustly(
     method: str,
     options: Options,
     path: PathLike = None,
+    error_units: Array | None = None,
 ) -> tuple[Fit, Estimate | None]:
-    """Choose a solver, and run it. Also gives what the fit was made from, except for "frnys"."""
+    """Choose a solver, and run it. Also gives what the fit was made from, except for "frnys".
+
+    With `error_units`, one for each column, "auto" also states a held-out error in those.
+    """
     observed.check_method(method, ("auto", "fradm", "als", "factor"))
     if rank is not None or method in ("frnys", "psvt", "parsumi"):
         rank = checks.rank(rank, observed.shape)
@@ -118,20 +127,32 @@ def fit_robustly(
             raise ValueError('method="frnys" is one short step, and writes no checkpoint')
         return nystrom(in_memory(observed), rank, options), None
     # Checkpoints from before there was centring have no such entry.
-    centred = {"centred": centring[0] + 2 * centring[1]} if any(centring) else {}
-    checkpoint = Checkpoint.of(observed, path, rank, robust=1 + bool(centred), **centred)
+    identity = {"centred": centring[0] + 2 * centring[1]} if any(centring) else {}
+    checkpoint = Checkpoint.of(observed, path, rank, robust=1 + bool(identity), **identity)
     limit = 1000 if method in ("fradm", "pcp", "psvt") else MAX_ITER
-    is_named = method not in ("auto", "factor")
     with Control(options, observed.shape, observed.dtype, limit, checkpoint) as control:
-        if method == "auto":
-            method, estimate = separation(observed, rank, centring, control)
-        elif method == "factor":
-            estimate = factor_estimate(observed, rank, centring, control, robust=True)
+        if method in ("auto", "factor"):
+            states_error = error_units is not None
+            task = Task(observed, rank, centring, control, control.seed(), True, states_error)
+            method, estimate = _chosen(task, method, error_units)
         else:
             estimate = _split(observed, control, rank, method).estimate(observed)
-        if control.stop_reason is None and (estimate.is_structureless or not is_named):
-            warn_of_doubts(observed, estimate, rank, method)
-        return suited_to(observed, estimate.fit(method, observed, control, rank)), estimate
+        return suited_to(observed, finished(method, observed, estimate, control, rank)), estimate
+
+
+def _chosen(task: Task, method: str, error_units: Array | None) -> tuple[str, Estimate]:
+    candidate, estimate = separation(task) if method == "auto" else (FACTOR, task.final(FACTOR))
+    if any(task.centring) and candidate is not FACTOR:
+        found = centred(estimate, task.centring)
+        is_exact = estimate.noise is None and found.low_rank.rank <= (task.rank or math.inf)
+        if is_exact or estimate.penalty:
+            estimate = replace(found, low_rank=leading(found.low_rank, task.rank))
+        else:  # Taking the means out of noisy components would leave one that is only noise.
+            task.control.init = replace(
+                task.control.as_fit(estimate.low_rank), noise=estimate.noise
+            )
+            candidate, estimate = FACTOR, task.final(FACTOR)
+    return candidate.method, task.validated(candidate, estimate, error_units)
 
 
 def _split(observed: Observed, control: Control, rank: int | None, method: str) -> Split:

@@ -21,6 +21,7 @@ class Observations(Observed):
     weights: Array | None = None
     pattern: Pattern | None = None
     labels: Labels = None
+    is_table: bool = False
 
     @cached_property
     def kernel(self) -> _core.Observations:
@@ -127,6 +128,9 @@ class Observations(Observed):
 
         weights = None if self.weights is None else pick(self.weights)
         return Observations(pick(self.values), weights, pattern)
+
+    def submatrix(self, rows: Array, cols: Array) -> "Observations":
+        return self.lines(0, rows).lines(1, cols).lines(1, np.arange(len(rows)))
 
     def robust_lines(self, axis: int, indices: Array, basis: Array) -> Array:
         return _core.robust_coefficients(self.lines(axis, indices).kernel, basis)

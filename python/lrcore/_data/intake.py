@@ -19,6 +19,7 @@ def observe(
     name: str = "X",
     may_be_empty: bool = False,
     labels: Labels = None,
+    is_table: bool = False,
 ) -> Observations:
     """Check the data. NaN, a False mask, a zero weight and an absent entry all mean a gap."""
     if is_sparse(data):
@@ -27,8 +28,8 @@ def observe(
     else:
         observed = _join_dense(as_matrix(name, data), mask, weights)
     if hasattr(data, "iloc") and hasattr(data, "columns"):
-        labels = data.index, data.columns
-    observed = replace(observed, labels=labels)
+        labels, is_table = (data.index, data.columns), is_table or data.dtypes.nunique() > 1
+    observed = replace(observed, labels=labels, is_table=is_table)
     if observed.checked(name).count == 0 and not may_be_empty:
         raise ValueError(f"{name} has no observed entry: all are NaN, masked or of weight zero")
     return observed

@@ -22,6 +22,7 @@ class Observed(ABC):
     """A matrix with gaps and weights. `labels` are what messages call its rows and columns."""
 
     labels: Labels = None
+    is_table: bool = False  # Whether the source says that each column has a unit of its own.
 
     @property
     @abstractmethod
@@ -72,6 +73,10 @@ class Observed(ABC):
     @abstractmethod
     def lines(self, axis: int, indices: Array) -> "Observed":
         """Some rows (axis 0) or columns (axis 1), in order, as the rows of a new matrix."""
+
+    @abstractmethod
+    def submatrix(self, rows: Array, cols: Array) -> "Observed":
+        """Some rows and columns, each in order, in this process."""
 
     @abstractmethod
     def map_rows(self, question: Callable[[Any], T]) -> list[T]:

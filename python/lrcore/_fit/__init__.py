@@ -2,6 +2,7 @@
 
 from .checkpoint import Checkpoint, PathLike
 from .control import MAX_ITER, Control, Options
+from .diagnostics import finished, is_scarce, mostly_flagged
 from .estimate import Centring, Estimate, centred
 from .result import (
     Fit,
@@ -29,8 +30,11 @@ __all__ = [
     "Spread",
     "centred",
     "entry_size",
+    "finished",
+    "is_scarce",
     "leading",
     "load",
+    "mostly_flagged",
     "no_factors",
     "signed_svd",
     "suited_to",

@@ -19,8 +19,8 @@ _LONGEST_WAIT = 60.0
 class Checkpoint:
     """With no path, it saves nothing.
 
-    `identity` tells this call from others. It is saved with `notes`, which a solver keeps up to
-    date, in a last record of the history.
+    `identity` tells this call from others. It is saved with `notes`, which say how far the
+    call has come, in a last record of the history.
     """
 
     def __init__(self, path: PathLike = None, **identity: float) -> None:
@@ -44,13 +44,9 @@ class Checkpoint:
         if self._path is None or self.as_fit is None or (now := time.monotonic()) < self._due:
             return
         low_rank, offsets = state()
-        self.write(self.as_fit(self.in_data_units(low_rank), offsets))
+        self.write(self.as_fit(self._convert(low_rank) if self._convert else low_rank, offsets))
         cost = time.monotonic() - now
         self._due = now + max(20 * cost, min((now - self._start) / 10, _LONGEST_WAIT))
-
-    def in_data_units(self, low_rank: _core.Factors) -> _core.Factors:
-        """See `through`."""
-        return self._convert(low_rank) if self._convert else low_rank
 
     def write(self, fit: Fit) -> None:
         """Replace the file with this fit, less its outliers and error bars."""

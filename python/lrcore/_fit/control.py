@@ -1,5 +1,6 @@
 """The iteration driver: shared options, stopping, history, callback and progress."""
 
+import contextlib
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -17,6 +18,7 @@ from .spread import Spread
 MAX_ITER = 20_000  # For calls that run many starts or a long path; the others have 1000.
 T = TypeVar("T")
 _DEFAULT_TOL = {np.dtype(np.float32): 2e-6, np.dtype(np.float64): 1e-8}
+_LEAST_FALL = 0.8  # A loop has stalled if its residual does not fall to this share in its patience.
 
 
 class Options(TypedDict, total=False):
@@ -34,8 +36,8 @@ class Control:
     """Drives the loops of one call, which share its iteration budget.
 
     A loop reads ``for _ in control: ...; if control.report(residual, rank): break``. It also ends
-    when the budget is spent or the callback says so, and `finish` then reports that. Every
-    iteration returns to Python, which is where Ctrl-C takes effect.
+    when the budget is spent, it stalls or the callback says so, and `finish` then reports that.
+    Every iteration returns to Python, which is where Ctrl-C takes effect.
     """
 
     def __init__(
@@ -59,9 +61,13 @@ class Control:
         self.rng = _generator(options.get("rng", 0))
         self.checkpoint = checkpoint or Checkpoint()
         self.init = _checked_init(self.checkpoint.saved or options.get("init"), shape)
+        self._held_out_init: Fit | None = None
+        if self.checkpoint.notes.pop("held_out", 0):
+            self.init, self._held_out_init = None, self.init
         self.history: list[dict[str, float]] = []
         self.stop_reason: str | None = None
-        self._renewal: tuple[Callable[[_core.Factors], bool], int] | None = None
+        self._patience: int | None = None
+        self._progress: list[float] = []
         self._dtype = dtype
         self._callback = options.get("callback")
         if self._callback is not None and not callable(self._callback):
@@ -83,13 +89,19 @@ class Control:
             self._bar.close()
 
     def __iter__(self) -> Iterator[int]:
-        count = 0
+        return self.loop(self._patience)
+
+    def loop(self, patience: int | None) -> Iterator[int]:
+        """Iterations that stall once `patience` of them in a row have made no progress."""
+        count, self._progress = 0, []
         while self.stop_reason is None:
             if len(self.history) >= self.max_iter:
                 self.stop_reason = "max_iter"
-                return
-            yield count
-            count += 1
+            elif patience and _has_stalled(self._progress, patience):
+                self.stop_reason = "stalled"
+            else:
+                yield count
+                count += 1
 
     @property
     def may_go_on(self) -> bool:
@@ -97,30 +109,33 @@ class Control:
         return self.stop_reason != "callback" and len(self.history) < self._given_limit
 
     def attempt(
-        self,
-        work: Callable[[], T],
-        iterations: int,
-        earns_more: Callable[[_core.Factors], bool] | None = None,
+        self, work: Callable[[], T], iterations: int, patience: int | None = None
     ) -> tuple[T, str | None]:
-        """Run a side attempt, with a budget of its own. Also gives its `stop_reason`.
-
-        The budget is renewed as long as the estimate that is offered at its end earns more.
-        """
-        before = self.max_iter, self.stop_reason, self._renewal
-        self.max_iter = int(min(len(self.history) + iterations, self._given_limit))
-        self.stop_reason, self._renewal = None, earns_more and (earns_more, iterations)
+        """Run a side attempt, with a budget of its own. Also gives its `stop_reason`."""
+        before = self.max_iter, self.stop_reason, self._patience
+        self.max_iter = int(min(len(self.history) + iterations, self._given_limit, self.max_iter))
+        self.stop_reason, self._patience = None if self.may_go_on else self.stop_reason, patience
         result, reason = work(), self.stop_reason
-        self.max_iter, self.stop_reason, self._renewal = before
+        self.max_iter, self.stop_reason, self._patience = before
         self.stop_reason = reason if reason == "callback" else self.stop_reason
         return result, reason
 
-    def offer(self, state: Callable[[], tuple[_core.Factors, Offsets]]) -> None:
-        """A loop shows its estimate before each report, for checkpoints and for `attempt`."""
-        self.checkpoint.offer(state)
-        if self._renewal and self._given_limit > self.max_iter <= len(self.history) + 1:
-            earns_more, iterations = self._renewal
-            if earns_more(self.checkpoint.in_data_units(state()[0])):
-                self.max_iter = int(min(len(self.history) + iterations, self._given_limit))
+    @contextlib.contextmanager
+    def held_out(self, is_saved: bool) -> Iterator[None]:
+        """For a fit that must not see some cells. `init` has seen them, and so is set aside.
+
+        It may be saved, and go on from a checkpoint of such a fit, but never replaces a later one.
+        """
+        checkpoint = self.checkpoint
+        before = self.init, checkpoint.notes, checkpoint.as_fit, self.tol_is_default
+        if not is_saved or (checkpoint.saved and self.init):
+            checkpoint.as_fit = None
+        self.init, self.tol_is_default = self._held_out_init if is_saved else None, True
+        checkpoint.notes = checkpoint.notes | {"held_out": 1}
+        try:
+            yield
+        finally:
+            self.init, checkpoint.notes, checkpoint.as_fit, self.tol_is_default = before
 
     def seed(self) -> int:
         """A seed for a kernel."""
@@ -131,8 +146,24 @@ class Control:
         factors = self.init._factors(with_offsets) if self.init else None
         return leading(factors, rank) if factors and factors.rank else None
 
-    def report(self, residual: float, rank: int, **more: float) -> bool:
-        """Record an iteration, and return whether its relative `residual` meets the tolerance."""
+    def report(
+        self,
+        residual: float,
+        rank: int,
+        *,
+        over_noise: float = math.inf,
+        progress: float | None = None,
+        **more: float,
+    ) -> bool:
+        """Record an iteration, and return whether it meets the stopping rule.
+
+        The rule is that the relative `residual` is at most `tol`. Unless `tol` was given, it is
+        also enough that `over_noise`, the move over what is negligible beside the noise, is at
+        most one. `progress` is what must fall to avoid a stall, if that is not the residual.
+        """
+        self._progress.append(residual if progress is None else progress)
+        if self.tol_is_default:
+            residual = min(residual, self.tol * over_noise)
         record = {"iteration": len(self.history) + 1, "residual": residual, "rank": rank, **more}
         self.history.append(record)
         if self._bar is not None:
@@ -175,13 +206,20 @@ class Control:
         return fit
 
     def warn_if_out_of_iterations(self, method: str) -> None:
-        if self.stop_reason == "max_iter":
+        """Or if they stalled."""
+        causes = {
+            "max_iter": f"did not converge in max_iter={self.max_iter} iterations",
+            "stalled": f"stalled after {len(self.history)} iterations",
+        }
+        if self.stop_reason in causes:
+            residual = self.history[-1]["residual"]
             warn(
-                "max_iter",
-                f"{method} did not converge in max_iter={self.max_iter} iterations: its residual "
-                f"is {self.history[-1]['residual']:.1e}, and tol is {self.tol:.1e}",
+                self.stop_reason,
+                f"{method} {causes[self.stop_reason]}: its residual is {residual:.1e}, and tol is "
+                f"{self.tol:.1e}",
                 ConvergenceWarning,
-                max_iter=self.max_iter,
+                residual=residual,
+                tol=self.tol,
             )
 
     def as_fit(self, factors: _core.Factors) -> Fit:
@@ -199,6 +237,11 @@ class Control:
             history=self.history,
             offsets=offsets and (offsets[0].astype(self._dtype), offsets[1].astype(self._dtype)),
         )
+
+
+def _has_stalled(progress: list[float], patience: int) -> bool:
+    before = min(progress[:-patience], default=math.inf)
+    return min(progress[-patience:], default=0) > _LEAST_FALL * before
 
 
 def _generator(rng: object) -> np.random.Generator:

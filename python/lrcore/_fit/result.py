@@ -31,7 +31,7 @@ class Fit:
         The thin SVD. The entry of largest magnitude in each column of `U` is positive.
     method : str
         The solver that gave the answer.
-    stop_reason : {"converged", "max_iter", "callback", "checkpoint"}
+    stop_reason : {"converged", "max_iter", "stalled", "callback", "checkpoint"}
     history : list of dict
         One record for each iteration, with ``iteration``, ``residual`` (the relative measure
         that `tol` bounds) and ``rank``, and whatever else the solver reports.
@@ -64,7 +64,7 @@ class Fit:
 
     @property
     def converged(self) -> bool:
-        """Whether the solver met its tolerance."""
+        """Whether the solver met its stopping rule."""
         return self.stop_reason == "converged"
 
     @property
@@ -109,8 +109,9 @@ class Fit:
         """
         if checks.flag("return_std", return_std) and self._spread is None:
             raise ValueError(
-                f"this fit, by {self.method}, has no error bars; those of lrcore.complete and "
-                "lrcore.solvers.factor do, unless they were saved in format version 1"
+                f"this fit, by {self.method}, has no error bars; those of lrcore.complete, "
+                "lrcore.solvers.factor and lrcore.rpca on noisy data do, unless they were saved in "
+                "format version 1"
             )
         indices = [
             _indices(name, given, size)

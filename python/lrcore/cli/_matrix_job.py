@@ -65,11 +65,13 @@ class Job:
             whole = lazy_file(source) if on_cluster else matrix
             data = in_blocks(whole, name="input", missing=source.marks, always=True)
         else:
-            self.gaps = source.gaps(listed_gaps_only)
+            self.gaps, is_table = source.gaps(listed_gaps_only), source.kind in ("table", "panel")
             data = self._on_cluster(source) if on_cluster else None
             if data is not None:
-                data.labels = source.labels
-            data = data or observe(matrix, name="the input", labels=source.labels)
+                data.labels, data.is_table = source.labels, is_table
+            data = data or observe(
+                matrix, name="the input", labels=source.labels, is_table=is_table
+            )
         data = data or observe(matrix, name="the input")
         (m, n), known = data.shape, data.count
         size = f"{m} rows × {n} columns, {known} values, {m * n - known} missing"

@@ -32,26 +32,25 @@ def run(arguments: Namespace) -> None:
         data = work.observe(source.matrix, listed_gaps_only=True)
         # A rank that is given counts the means.
         centring = False, is_table and arguments.rank is None
+        units = _core.robust_units(data.kernel)[1] if is_table else np.ones(data.shape[1])
         fit, _ = fit_robustly(
-            data, arguments.rank, centring, "auto", work.options, arguments.checkpoint
+            data, arguments.rank, centring, "auto", work.options, arguments.checkpoint, units
         )
         work.describe(fit)
         outliers = _in_replaceable_columns(work, fit) if is_table else fit.outliers
         if isinstance(source, GridSource) and source.layout.locked.any():
             outliers = _outside_formulas(source, outliers)
-        units = _core.robust_units(data.kernel)[1] if is_table else np.ones(data.shape[1])
-        noise, replacements = (
-            _typical_residual(data, fit, units),
-            work.within_limits(data, fit.predict),
-        )
+        error, replacements = fit.held_out_error, work.within_limits(data, fit.predict)
+        if error is None:
+            error = _typical_residual(data, fit, units)
 
         def list_cells(rows: Array, cols: Array, errors: Array) -> None:
-            if fit.method == "factor":
+            if fit.noise is not None:
                 expected, deviations = fit.predict(rows, cols, True)
             else:  # An exact fit has only its rounding for noise.
                 expected = fit.predict(rows, cols)
                 deviations = np.maximum(
-                    noise * units[cols], np.spacing(abs(expected) + abs(errors))
+                    error * units[cols], np.spacing(abs(expected) + abs(errors))
                 )
             flagged.add(rows, cols, replacements(rows, cols), abs(errors) / deviations)
 
@@ -72,9 +71,12 @@ def run(arguments: Namespace) -> None:
             filled=filled,
         )
         unit = " column standard deviations" if is_table else ""
-        work.say(
-            f"expected error: {noise:.3g}{unit} (the spread of the residuals)", expected_error=noise
+        source_of_it = (
+            "the spread of the residuals"
+            if fit.held_out_error is None
+            else "RMS, judged on held-out values"
         )
+        work.say(f"expected error: {error:.3g}{unit} ({source_of_it})", expected_error=error)
 
 
 def _in_replaceable_columns(work: Job, fit: Fit) -> Array:

@@ -44,7 +44,7 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, SubspaceModel):  # 
     sample_posterior : bool, default False
         Whether each `transform` draws its fills afresh, for multiple imputation.
     half_life, tol, max_iter, random_state, warm_start
-        As for `RobustPCA`. A warm start keeps the last rank, or less.
+        As for `RobustPCA`.
 
     Attributes
     ----------
@@ -144,13 +144,15 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, SubspaceModel):  # 
         if data.density < 1:
             data.warn_if_all_equal()
         with Control(self._options(None), data.shape, data.dtype) as control:
-            fitted = partial(fitted_model, data, scaling_of(data), rank, control)
+            fitted = partial(fitted_model, data, scaling_of(data), control=control)
             evidence = as_evidence(totals)
-            model = fitted(start=self._model if warm else None, frequencies=relative(evidence))
+            model = fitted(
+                rank, start=self._model if warm else None, frequencies=relative(evidence)
+            )
             if np.ptp(totals / evidence):
-                model = fitted(start=model, frequencies=relative(totals))._replace(
-                    noise=model.noise
-                )
+                model = fitted(
+                    rank or max(model.rank, 1), start=model, frequencies=relative(totals)
+                )._replace(noise=model.noise)
             is_ordered = checks.flag("ordered", self.ordered)
             self._series: Series | None = (
                 ordered_model(table, rank, control) if is_ordered else None

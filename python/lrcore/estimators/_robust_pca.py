@@ -142,7 +142,8 @@ class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SubspaceModel
             weights: Array, rank: int | None, start: Fit | None
         ) -> tuple[Fit, FactorModel | None, Observations]:
             column = relative(weights[:, None])
-            data = observe(X, weights=column, labels=(rows.tolist(), names))
+            # New rows are scored by a model of samples, which convex pursuit does not give.
+            data = observe(X, weights=column, labels=(rows.tolist(), names), is_table=True)
             fit, estimate = fit_robustly(data, rank, centring, "auto", self._options(start))
             model = estimate and estimate.model
             return fit, model if isinstance(model, FactorModel) else None, data

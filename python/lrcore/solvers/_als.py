@@ -3,7 +3,7 @@
 from typing import Unpack
 
 from .._data import problem
-from .._fit import Control, Fit, Options
+from .._fit import Control, Fit, Options, finished
 from .._support import MatrixLike, checks
 from ._alternating import AlsRun, initial, is_whole
 
@@ -42,4 +42,4 @@ def als(
         )
         run.start_from(initial(control, rank, centred))
         run.fill(rank)
-        return run.estimate().fit("als", data, control, rank)
+        return finished("als", data, run.estimate(), control, rank)

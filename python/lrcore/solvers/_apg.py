@@ -1,6 +1,7 @@
 """The convex relaxation of robust completion, by accelerated proximal gradient."""
 
 import math
+from dataclasses import replace
 from typing import Unpack
 
 import numpy as np
@@ -36,7 +37,7 @@ def apg(
         low_rank, gamma = relaxation(observed, control, penalty, threshold)
         split = plain_split(observed, low_rank, gamma)
         split.errors[...] -= gamma * np.sign(split.errors)
-        return split.fit("apg", observed, control, None)
+        return replace(split, penalty=penalty or gamma).fit("apg", observed, control, None)
 
 
 def relaxation(

@@ -3,7 +3,7 @@
 from typing import Unpack
 
 from .._data import in_blocks, observe
-from .._fit import Control, Fit, Options, suited_to
+from .._fit import Control, Fit, Options, finished, suited_to
 from .._support import MatrixLike, checks
 from ._bayes import factor_estimate
 
@@ -46,4 +46,4 @@ def factor(
     rank = None if rank is None else checks.rank(rank, data.shape)
     with Control(options, data.shape, data.dtype) as control:
         estimate = factor_estimate(data, rank, (centred, centred), control, robust=robust)
-        return suited_to(data, estimate.fit("factor", data, control, rank))
+        return suited_to(data, finished("factor", data, estimate, control, rank))

@@ -5,8 +5,8 @@ from typing import Unpack
 
 from .. import _core
 from .._data import Observations, observe
-from .._fit import Control, Fit, Options, no_factors
-from .._support import MatrixLike, checks
+from .._fit import Control, Estimate, Fit, Options, finished, no_factors
+from .._support import Array, MatrixLike, checks
 from ._adm import CLIP, MULTIPLIER, Adm, Split, error_threshold, plain_split, staged_split
 
 
@@ -46,6 +46,14 @@ def fradm(
         else:
             split = staged_split(observed, rank, control, control.start(rank))
         return split.fit("fradm", observed, control, rank)
+
+
+def robust_components(X: Array, rank: int, tol: float | None = None) -> Fit:
+    """For callers that need only the components, and so need not hear of the outliers."""
+    observed = observe(X)
+    with Control({"tol": tol}, observed.shape, observed.dtype) as control:
+        found = staged_split(observed, checks.rank(rank, observed.shape), control).low_rank
+        return finished("fradm", observed, Estimate(found), control, rank)
 
 
 def _polar(

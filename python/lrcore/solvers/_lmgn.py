@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import _core
 from .._data import Observations, problem
-from .._fit import MAX_ITER, Control, Estimate, Fit, Options, leading, no_factors
+from .._fit import MAX_ITER, Control, Estimate, Fit, Options, finished, leading, no_factors
 from .._support import MatrixLike, checks
 from ._second_order import SEARCH_GAIN, STEPS_PER_START, SecondOrder
 
@@ -54,7 +54,7 @@ def lmgn(
         solver = SecondOrder(data, control)
         solver.full_jacobian = checks.choice("jacobian", jacobian, ("rw2", "full")) == "full"
         best = best_of_starts(solver, rank, starts, checks.flag("continuation", continuation))
-        return Estimate(best).fit("lmgn", data, control, rank)
+        return finished("lmgn", data, Estimate(best), control, rank)
 
 
 def best_of_starts(

@@ -1,15 +1,22 @@
 """Principal component pursuit and its partial-sum form, by inexact ALM on FRSVT."""
 
 import math
+from dataclasses import replace
 from typing import Unpack
 
 import numpy as np
 
 from .. import _core
-from .._data import Observations, observe
-from .._fit import Control, Fit, Options, leading
+from .._data import Observations, Observed, observe
+from .._fit import Control, Estimate, Fit, Options
 from .._support import MatrixLike, checks
-from ._adm import MULTIPLIER, PATIENT, Adm, error_threshold, plain_split
+from ._adm import CLIP, MULTIPLIER, PATIENT, Adm, error_threshold, plain_split, without_dust
+from ._validation import SIGMAS_PER_MEDIAN, Cells
+
+# By default, iterations end when L's move and ‖M − L − S‖ are this share of the noise. The
+# objective is then within about 1e-4 of its least.
+_NEGLIGIBLE = 1e-5
+_OVERSAMPLING = 4
 
 
 def pcp(
@@ -40,7 +47,8 @@ def pcp(
     """
     observed = observe(X, mask, weights)
     with Control(options, observed.shape, observed.dtype) as control:
-        low_rank = pursue(observed, 0, control, sparsity, rho, power_iterations, propagate)
+        frsvt = _frsvt(power_iterations, propagate, control)
+        low_rank = pursue(observed, 0, control, sparsity, rho, frsvt)
         return _finish("pcp", observed, low_rank, control)
 
 
@@ -64,54 +72,78 @@ def psvt(
     observed = observe(X, mask, weights)
     rank = checks.rank(rank, observed.shape)
     with Control(options, observed.shape, observed.dtype) as control:
-        low_rank = pursue(observed, rank, control, sparsity, rho, power_iterations, propagate)
+        frsvt = _frsvt(power_iterations, propagate, control)
+        low_rank = pursue(observed, rank, control, sparsity, rho, frsvt)
         return _finish("psvt", observed, low_rank, control)
 
 
 def pursue(
-    observed: Observations,
+    observed: Observed,
     free: int,
     control: Control,
     sparsity: float | None = None,
     rho: float | None = None,
-    power_iterations: int = 1,
-    propagate: bool = True,
+    frsvt: _core.Frsvt | None = None,
     start: _core.Factors | None = None,
+    negligible: float = _NEGLIGIBLE,
+    held_out: Cells | float = 0.0,
 ) -> _core.Factors:
-    """Run inexact ALM, leaving the first `free` singular values unshrunk."""
+    """Run inexact ALM, leaving the first `free` singular values unshrunk.
+
+    Without `frsvt`, its one power step from the last basis is taken within the sweep's pass, which
+    also runs on blocks. Its residuals understate the noise, as it fits many cells exactly; so it
+    may be given `held_out` cells, or their median error.
+    """
     if sparsity is None:
         sparsity = 1 / math.sqrt(observed.density * max(observed.shape))
     sparsity = checks.number("sparsity", sparsity, strict=True)
-    frsvt = _core.Frsvt(
+    observed.require_memory((8 if frsvt else 4) + observed.dtype.itemsize, free + 2)
+    adm = Adm(observed, control, rho, PATIENT)
+    sweep = adm.sweep
+    if start := start or control.start():
+        adm.start_from(start)
+    width = max(adm.rank, free) + _OVERSAMPLING
+    if frsvt:
+        frsvt.widen(width)
+        if start:
+            frsvt.start_from(start)
+    elif not start:
+        sweep.project(CLIP, adm.threshold, adm.threshold, math.inf, min(width, *observed.shape))
+        sweep.accept(0)
+    for _ in control:
+        threshold, width = adm.next_threshold(), min(width, *observed.shape)
+        shrinks = threshold / sparsity * (np.arange(width + 1) >= free)  # 1/μ = ζ/λ
+        if frsvt:
+            report = sweep.form_target(MULTIPLIER, adm.threshold, threshold, math.inf)
+            frsvt.step(sweep.target(), shrinks[: free + 1])
+            movement, s = sweep.set_estimate(low_rank := frsvt.result()), low_rank.s
+        else:
+            report = sweep.project(MULTIPLIER, adm.threshold, threshold, math.inf, width)
+            s = (found := sweep.singular_values()) - shrinks[: len(found)]
+            movement = sweep.accept_shrunk(s := s[s > 0])
+            width = 2 * width if len(s) == width else len(s) + _OVERSAMPLING + len(s) // 8
+        residual = adm.advance(threshold, report, movement, s)
+        errors = (
+            held_out.errors(Estimate(sweep.estimate())) if isinstance(held_out, Cells) else held_out
+        )
+        noise = SIGMAS_PER_MEDIAN * float(
+            max(np.median(sweep.residual_sample()), np.median(errors))
+        )
+        over_noise = residual * adm.size / (negligible * noise) if noise else math.inf
+        if control.report(residual, len(s), over_noise=over_noise):
+            break
+    return without_dust(sweep.estimate(), control.tol)
+
+
+def _frsvt(power_iterations: int, propagate: bool, control: Control) -> _core.Frsvt:
+    return _core.Frsvt(
         power_iterations=checks.integer("power_iterations", power_iterations, 0, 100),
         propagate=checks.flag("propagate", propagate),
         oversampling=2,
         seed=control.seed(),
     )
-    frsvt.widen(free + 2)
-    observed.require_memory(8 + observed.dtype.itemsize, frsvt.next_width)
-    adm = Adm(observed, control, rho, PATIENT)
-    sweep = adm.sweep
-    if start := start or control.start():
-        adm.start_from(start)
-        frsvt.start_from(start)
-    shrinks = np.append(np.zeros(free), 1 / sparsity)  # 1/μ = ζ/λ
-    for _ in control:
-        threshold = adm.next_threshold()
-        report = sweep.form_target(MULTIPLIER, adm.threshold, threshold, math.inf)
-        step = frsvt.step(sweep.target(), threshold * shrinks)
-        low_rank = frsvt.result()
-        movement = sweep.set_estimate(low_rank)
-        if control.report(adm.advance(threshold, report, movement, low_rank.s), step.rank):
-            break
-    return without_dust(sweep.estimate(), control.tol)
-
-
-def without_dust(low_rank: _core.Factors, tol: float) -> _core.Factors:
-    """Drop the components that are within the tolerance of zero."""
-    return leading(low_rank, int(np.sum(low_rank.s > min(3 * tol, 1e-4) * math.hypot(*low_rank.s))))
 
 
 def _finish(method: str, observed: Observations, low_rank: _core.Factors, control: Control) -> Fit:
     split = plain_split(observed, low_rank, error_threshold(observed, low_rank, control.tol))
-    return split.fit(method, observed, control, None)
+    return replace(split, penalty=1.0).fit(method, observed, control, None)

@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import _core
 from .._data import Observations, as_matrix, observe, problem
-from .._fit import MAX_ITER, Control, Fit, Options
+from .._fit import MAX_ITER, Control, Estimate, Fit, Options, finished
 from .._support import Array, MatrixLike, checks
 from ._proximal import Inertia, Proximal
 
@@ -96,8 +96,7 @@ def programme(
             solver.grow(0.0, lack)
         solver.solve(penalty, None if continuation else rank)
         low_rank = _turned(solver.kernel.estimate(), rotation)
-        data.warn_if_undetermined(1)
-        return control.finish("programme", low_rank)
+        return finished("programme", data, Estimate(low_rank, penalty=penalty), control, None)
 
 
 def _rotated(data: Observations, right_weights: MatrixLike) -> tuple[Observations, Array]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import _core
 from .._data import Problem, problem
-from .._fit import MAX_ITER, Control, Estimate, Fit, Options, leading
+from .._fit import MAX_ITER, Control, Estimate, Fit, Options, finished, leading
 from .._support import ConvergenceWarning, MatrixLike, checks, warn
 from ._second_order import RIDGES, Penalty, SecondOrder, _penalties
 
@@ -72,7 +72,7 @@ def varpro(
             control.history[-1]["optimal"] = float(
                 _passes_theorem_3(data, low_rank, level, rip, width)
             )
-        return Estimate(low_rank).fit("varpro", data, control, None)
+        return finished("varpro", data, Estimate(low_rank), control, None)
 
 
 def reweighted(

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._api import rpca
 from .._data import as_array
 from .._support import Array, checks, warn
+from ..solvers._fradm import robust_components
 from ..solvers._regression import robust_coefficients
 from ._frames import checked_stack
 from ._lighting import best_lights, fault_of, from_srgb, residual, sample_of, shading, to_srgb
@@ -94,7 +94,7 @@ def photometric_stereo(
     directions = given
     if directions is None:
         sample = pixels[:: len(pixels) // 20_000 + 1]
-        fit = rpca(sample / np.nanmax(sample, axis=1, keepdims=True), 3, method="fradm", tol=1e-5)
+        fit = robust_components(sample / np.nanmax(sample, axis=1, keepdims=True), 3, 1e-5)
         if not fit.s[2] > 1e-6 * fit.s[0]:
             raise ValueError(
                 "the images do not span three light directions, or the surface is flat"

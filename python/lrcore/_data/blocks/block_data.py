@@ -129,6 +129,12 @@ class BlockData(Observed):
         own = {i: (0, rows) for i, rows in located(indices, store.edges).items()}
         return stacked(store.run(tasks.asked, Observations.lines, own).pieces)
 
+    def submatrix(self, rows: Array, cols: Array) -> Observations:
+        lines, positions = self._ordered(rows, cols)
+        own = {i: (part, positions) for i, part in located(lines, self._main.edges).items()}
+        found = stacked(self._main.run(tasks.asked, Observations.submatrix, own).pieces)
+        return found.lines(1, np.arange(len(rows))) if self._axis else found
+
     def map_rows(self, question: Callable[[Observations], T]) -> list[T]:
         rows = self._store(0)
         return rows.run(tasks.asked, question, rows.each(())).pieces

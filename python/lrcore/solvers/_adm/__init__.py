@@ -1,7 +1,7 @@
 """What the solvers for M = L + S by alternating directions share."""
 
-from ._split import Split, error_threshold, mostly_flagged, plain_split, repaired_split
-from ._staged import staged_split
+from ._split import Split, error_threshold, plain_split, repaired_split, without_dust
+from ._staged import is_coherent, staged_split
 from ._threshold import CLIP, MULTIPLIER, PATIENT, Adm
 
 __all__ = [
@@ -11,8 +11,9 @@ __all__ = [
     "Adm",
     "Split",
     "error_threshold",
-    "mostly_flagged",
+    "is_coherent",
     "plain_split",
     "repaired_split",
     "staged_split",
+    "without_dust",
 ]

@@ -26,10 +26,8 @@ def refit_inliers(adm: Adm, rank: int, control: Control) -> Split:
         movement = sweep.accept(len(s))
         adm.advance(limit, report, movement, s)
         sigma = inlier_noise(sweep.residual_sample(), fitted)
-        scale = (
-            max(adm.size, _NEGLIGIBLE * sigma / control.tol) if control.tol_is_default else adm.size
-        )
-        if control.report(movement.overall / scale, len(s)):
+        over_noise = movement.overall / (_NEGLIGIBLE * sigma) if sigma else math.inf
+        if control.report(movement.overall / adm.size, len(s), over_noise=over_noise):
             break
     low_rank = sweep.estimate()
     threshold = error_threshold(observed, low_rank, control.tol, flag_level(observed.count) * sigma)

@@ -1,13 +1,13 @@
 """The answer of a robust solver, and the repair of rows and columns that it left behind."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from ... import _core
 from ..._data import Observed
-from ..._fit import Control, Estimate, Fit, entry_size
+from ..._fit import Control, Estimate, Fit, entry_size, finished, leading, mostly_flagged
 from ..._support import Array, MatrixLike
 from .._validation import Residuals
 
@@ -22,35 +22,29 @@ class Split:
     errors: MatrixLike
     flagged: tuple[Array, Array]
     noisy: bool = False
+    penalty: float = 0.0  # On the nuclear norm, if the answer is a convex solver's.
 
     def suspects(self, observed: Observed, axis: int) -> Array:
         """The rows or columns that are mostly flagged."""
         return mostly_flagged(observed, axis, self.flagged[axis], self.low_rank.rank)
 
-    def estimate(self, observed: Observed) -> Estimate:
-        """With the noise of the inliers, if there is any."""
+    def estimate(self, observed: Observed, noise: float | None = None) -> Estimate:
+        """With error bars, if there is noise: that of the inliers, unless it is given."""
         estimate = Estimate(
             self.low_rank,
+            penalty=self.penalty,
             outliers=observed.as_outliers(self.errors),
             flagged=self.flagged,
             is_structureless=self.noisy and self.low_rank.rank == 0,
         )
         if not self.noisy:
             return estimate
-        return replace(
-            estimate, noise=np.full(observed.shape[1], Residuals(observed, estimate).inlier_noise)
-        )
+        residuals = Residuals(observed, estimate)
+        return residuals.with_error_bars(noise or residuals.inlier_noise)
 
     def fit(self, method: str, observed: Observed, control: Control, rank: int | None) -> Fit:
         """Finish a call with this answer."""
-        return self.estimate(observed).fit(method, observed, control, rank)
-
-
-def mostly_flagged(observed: Observed, axis: int, flagged: Array, rank: int) -> Array:
-    """Lines that fit far less than is usual, beyond the entries that any line can fit."""
-    spare = np.maximum(observed.counts(axis) - rank, 1)
-    usual = float(np.median(flagged / spare))
-    return np.flatnonzero(flagged > spare * min(0.5 + usual / 2, 0.9))
+        return finished(method, observed, self.estimate(observed), control, rank)
 
 
 def error_threshold(
@@ -61,6 +55,11 @@ def error_threshold(
     lengths = (np.einsum("ij,ij->i", f, f).max() for f in (low_rank.U * low_rank.s, low_rank.V))
     rounding = 8 * float(np.finfo(observed.dtype).eps) * math.sqrt(math.prod(lengths))
     return max(noise_limit, 50 * tol * size, rounding) * math.sqrt(observed.kernel.largest_weight)
+
+
+def without_dust(low_rank: _core.Factors, tol: float) -> _core.Factors:
+    """Drop the components that are within the tolerance of zero."""
+    return leading(low_rank, int(np.sum(low_rank.s > min(3 * tol, 1e-4) * math.hypot(*low_rank.s))))
 
 
 def plain_split(observed: Observed, low_rank: _core.Factors, threshold: float) -> Split:

@@ -11,7 +11,7 @@ from ..._support import Array
 from .._validation import RankTest, fitted_share, noise_floor
 from ._balance import Balance
 from ._refit import refit_inliers
-from ._split import Split, error_threshold, plain_split, repaired_split
+from ._split import Split, error_threshold, plain_split, repaired_split, without_dust
 from ._threshold import BRISK, CLIP, MULTIPLIER, Adm, Pace
 
 # Beyond this many thresholds an error's pull fades. With the plain ℓ1 norm, a row that happens to
@@ -50,7 +50,7 @@ def _simplest(
     best = _solve(observed, rank, control, start)
     if best.noisy or control.stop_reason:
         return best
-    may_hold_blocks = rank is None and _has_block(best.low_rank)
+    may_hold_blocks = rank is None and is_coherent(best.low_rank)
     too_low, trial_rank = 0, best.low_rank.rank // 2 if may_hold_blocks else best.low_rank.rank - 1
     while (
         trial_rank > too_low
@@ -84,7 +84,8 @@ def _reach(x: _core.Factors) -> Array:
     return np.asarray(np.maximum(*shares))
 
 
-def _has_block(x: _core.Factors) -> bool:
+def is_coherent(x: _core.Factors) -> bool:
+    """Whether a component lies in a block, where it cannot be told from errors."""
     return bool(((_reach(x) < _BLOCK) & (x.s >= _WEAK * x.s.max(initial=0))).any())
 
 
@@ -106,7 +107,7 @@ def _solve(
     saturated = rank is not None and fitted_share(observed, rank) == 1
     if (saturated and observed.density == 1) or _descend(adm, rank, control):
         return refit_inliers(adm, rank or adm.rank, control)
-    low_rank = adm.sweep.estimate()
+    low_rank = without_dust(adm.sweep.estimate(), control.tol)
     del adm  # The errors can have the multiplier's memory.
     finish = plain_split if control.stop_reason else repaired_split
     return finish(observed, low_rank, error_threshold(observed, low_rank, control.tol))
@@ -133,11 +134,12 @@ def _descend(adm: Adm, rank: int | None, control: Control) -> bool:
         found = significant(s, adm.rank, report.correction, adm.threshold)
         steady = found == adm.rank
         movement = sweep.accept(found)
-        if control.report(adm.advance(threshold, report, movement, s[:found]), found):
+        residual = adm.advance(threshold, report, movement, s[:found])
+        noise = noise_floor(sweep.residual_sample(), fitted_share(observed, found))
+        if control.report(residual, found, progress=noise):
             break
         if rank is None:
             width = min(2 * found if found == width else max(found + 2, width - 2), *observed.shape)
-        noise = noise_floor(sweep.residual_sample(), fitted_share(observed, found))
         stalled = [*stalled, noise] if steady and threshold < noise else []
         if (
             len(stalled) > _PATIENCE

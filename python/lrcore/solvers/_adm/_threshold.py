@@ -89,7 +89,7 @@ class Adm:
         self._moved = movement.overall
         self.threshold = threshold
         self._measure(s)
-        self._control.offer(lambda: (self.sweep.estimate(), None))
+        self._control.checkpoint.offer(lambda: (self.sweep.estimate(), None))
         return max(report.residual / math.sqrt(self.observed.count), movement.overall) / self.size
 
     def _measure(self, s: Array) -> None:

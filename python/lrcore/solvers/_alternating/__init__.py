@@ -1,8 +1,17 @@
-"""Alternating least squares, plain and reweighted, and the search for its rank."""
+"""Alternating least squares, plain and reweighted, and the searches for its rank and penalty."""
 
-from ._rank_search import tuned_als
+from ._penalty_search import penalised, search_penalty
+from ._rank_search import least_exact_rank, search_rank
 from ._reweighted import reweighted_split
 from ._run import AlsRun, initial, is_whole
-from ._shrinkage import Shrinkage
 
-__all__ = ["AlsRun", "Shrinkage", "initial", "is_whole", "reweighted_split", "tuned_als"]
+__all__ = [
+    "AlsRun",
+    "initial",
+    "is_whole",
+    "least_exact_rank",
+    "penalised",
+    "reweighted_split",
+    "search_penalty",
+    "search_rank",
+]

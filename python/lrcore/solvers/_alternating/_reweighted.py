@@ -11,11 +11,11 @@ from ..._fit import Control, Estimate, values_at
 from ..._support import Array
 from .._adm import Split, error_threshold, plain_split, repaired_split
 from .._validation import SIGMAS_PER_MEDIAN, fitted_share, flag_level, inlier_noise
+from ._rank_search import grow_while_alive
 from ._run import AlsRun
 
 _CAUCHY = 2.4 * SIGMAS_PER_MEDIAN  # 95% efficient on normal noise.
 _SAMPLE = 4000
-_MOST_DOUBT = 0.2  # Components that live on noise alone have more.
 
 
 class _RobustRun(AlsRun):
@@ -69,13 +69,7 @@ def reweighted_split(
     if rank is not None:
         run.fill(rank)
     else:
-        reached = -1
-        while reached < run.rank < min(observed.shape) and not run.is_exact:
-            reached = run.rank
-            run.grow(reached + max(4, reached // 2))
-            run.converge(25, 0.01)
-        while run.rank and run.shrinkage.doubt(run.kernel.singular_values()) > _MOST_DOUBT:
-            run.kernel.truncate(run.rank - 1)
+        grow_while_alive(run)
         run.converge()
     low_rank = run.kernel.low_rank()
     exact = run.is_exact

@@ -6,12 +6,13 @@ import numpy as np
 
 from ... import _core
 from ..._data import AnyProblem, Observed, check_magnitude
-from ..._fit import Centring, Control, Estimate, Offsets, no_factors
+from ..._fit import Centring, Control, Estimate, Offsets, entry_size, no_factors
 from ..._support import factor_bytes, require_memory
 from ._shrinkage import Shrinkage
 
 # By default, sweeps end when the moves to come are this share of the noise.
 _NEGLIGIBLE = 5e-3
+_EXACT = 10  # Residuals within so many tolerances are none.
 # With fewer observations for each unknown than this, a spectral start shows only the strongest
 # components truly. The others are then added in stages, with a few sweeps for each.
 _AMPLE, _STAGE_SWEEPS, _POWER_ITERATIONS = 3.0, 15, 8
@@ -41,6 +42,7 @@ class AlsRun:
         ridge: float | None = None,
         robust: bool = False,
     ) -> None:
+        """With no `ridge`, the data sets one for each component."""
         counts = None
         if isinstance(data, Observed):
             check_magnitude("X", 0.0 if robust else data.kernel.largest, data.dtype)
@@ -50,14 +52,34 @@ class AlsRun:
             raise ValueError("center=True needs observed entries, and cannot go with an operator")
         else:
             self.kernel = _core.Als(data.kernel, control.seed())
-        self.kernel.allow_single_precision(True)
+        self.negligible = _NEGLIGIBLE if ridge is None else 0.0  # A given ridge has one optimum.
+        self.kernel.allow_single_precision(ridge is None)
         self.shrinkage = Shrinkage(self.kernel.masses(), counts, data.count)
-        self.settled: Estimate | None = None  # What a checkpoint holds, if not the current answer.
-        self._data, self._control, self._centring, self._ridge = data, control, centring, ridge
+        self._data, self.control, self._centring, self.ridge = data, control, centring, ridge
 
     @property
     def rank(self) -> int:
         return len(self.kernel.singular_values())
+
+    @property
+    def noise(self) -> float:
+        """The standard deviation of an observation of the mean weight."""
+        return math.sqrt(self.shrinkage.noise / self.shrinkage.mean_weight)
+
+    @property
+    def is_exact(self) -> bool:
+        size = entry_size(self.kernel.singular_values(), self._data.shape)
+        return self.noise <= _EXACT * self.control.tol * size
+
+    @property
+    def is_finished(self) -> bool:
+        """Whether more components are of no use."""
+        return bool(self.control.stop_reason) or self.is_exact
+
+    @property
+    def uncertainty(self) -> float:
+        """The share of the weakest component's energy that is uncertainty."""
+        return self.shrinkage.weakest_uncertainty(self.kernel.singular_values())
 
     def estimate(self) -> Estimate:
         """The current answer."""
@@ -97,30 +119,29 @@ class AlsRun:
             self.grow(rank, is_scarce)
             self.converge()
 
-    def converge(self, sweeps: float = math.inf, negligible: float = _NEGLIGIBLE) -> None:
+    def converge(self, sweeps: float = math.inf, negligible: float = 0.0) -> None:
         """Sweep until the estimate settles, or at most `sweeps` times."""
-        control, shrinkage = self._control, self.shrinkage
+        control, shrinkage = self.control, self.shrinkage
         cells, previous = math.sqrt(math.prod(shrinkage.sizes)), math.inf
+        negligible = negligible or self.negligible
         self.kernel.motion()
         for sweep in control:
             loss_has_changed = self.before_sweep()
             self._half_step(0)
             self._half_step(1)
-            control.offer(self._state)
+            control.checkpoint.offer(self._state)
             motion = self.kernel.motion()
             change, size = motion.change / cells, motion.size / cells
             # The moves to come form a geometric series.
             ratio, previous = min(change / previous, 0.95) if previous else 0.0, change
             residual = change * max(ratio / (1 - ratio), 1) / size if change and size else 0.0
-            noise = math.sqrt(shrinkage.noise / shrinkage.mean_weight)
-            if noise > 0 and (
-                sweeps < math.inf or (control.tol_is_default and self._ridge is None)
-            ):
-                to_come = change * (min(max(ratio / (1 - ratio), 0.3), 1) if sweep else 1)
-                residual = min(residual, control.tol * to_come / (negligible * noise))
-            if (
-                control.report(residual, self.rank) and not loss_has_changed
-            ) or sweep + 1 >= sweeps:
+            to_come = change * (min(max(ratio / (1 - ratio), 0.3), 1) if sweep else 1)
+            over_noise = (
+                to_come / (negligible * self.noise) if negligible * self.noise else math.inf
+            )
+            is_done = control.report(residual, self.rank, over_noise=over_noise)
+            is_rough_enough = sweeps < math.inf and over_noise <= 1
+            if ((is_done or is_rough_enough) and not loss_has_changed) or sweep + 1 >= sweeps:
                 break
 
     def before_sweep(self) -> bool:
@@ -140,17 +161,17 @@ class AlsRun:
         )
 
     def _state(self) -> tuple[_core.Factors, Offsets]:
-        estimate = self.settled or self.estimate()
+        estimate = self.estimate()
         return estimate.low_rank, estimate.offsets
 
     def _half_step(self, axis: int) -> None:
         s = self.kernel.singular_values()
         offsets = self.kernel.offsets()[axis] if self._centring[axis] else None
-        if self._ridge is None:
+        if self.ridge is None:
             squares = self.kernel.solve(axis, *self.shrinkage.ridge(axis, s, offsets))
         else:
             # With B = U√s and C = V√s, a coefficient on V pays ridge/s.
-            fixed = self._ridge / np.maximum(s, 1e-12 * self._ridge or 1e-300)
+            fixed = self.ridge / np.maximum(s, 1e-12 * self.ridge or 1e-300)
             squares = self.kernel.solve(
                 axis, fixed if offsets is None else np.append(fixed, 0), np.empty(0)
             )

@@ -25,9 +25,9 @@ class Shrinkage:
         self, masses: tuple[Array, Array], counts: tuple[Array, Array] | None, total: int
     ) -> None:
         self.noise = 0.0
-        self.strength = 1.0  # Scales σ² in the ridge.
         self.sizes = [int(np.count_nonzero(mass)) for mass in masses]
         self.mean_weight = float(masses[0].sum()) / total
+        self.mean_curvature = float(masses[0].sum()) / math.prod(self.sizes)
         self._total = total
         self._groups = [_grouped(masses[axis], counts and counts[axis]) for axis in (0, 1)]
         self._freedom = [0.0, 0.0]
@@ -37,7 +37,7 @@ class Shrinkage:
 
     def ridge(self, axis: int, s: Array, offsets: Array | None) -> tuple[Array, Array]:
         """The fixed and the per-weight ridge for this side; its `offsets`, if fitted, come last."""
-        rank, noise = len(s), self.strength * self.noise
+        rank, noise = len(s), self.noise
         lines, across = self.sizes[axis], self.sizes[1 - axis]
         own, other = (self._resized(side, rank) for side in (axis, 1 - axis))
         squares = np.maximum(s**2, 1e-280)
@@ -76,7 +76,7 @@ class Shrinkage:
         lost = s**2 < _DEAD * self._uncertainty(len(s))
         return int(np.cumprod(~lost & (s > 1e-14 * s.max(initial=0))).sum())
 
-    def doubt(self, s: Array) -> float:
+    def weakest_uncertainty(self, s: Array) -> float:
         """The share of the weakest component's energy that is uncertainty."""
         uncertainty = float(self._uncertainty(len(s))[-1])
         return uncertainty / (uncertainty + float(s[-1]) ** 2)

@@ -30,9 +30,10 @@ def factor_estimate(
     control: Control,
     *,
     robust: bool = False,
-    like: Estimate | None = None,
+    widest: int | None = None,
+    is_rough: bool = False,
 ) -> Estimate:
-    """Fit the model. One that is only to judge the answer `like` is rougher, and ignores `init`."""
+    """Fit the model, from `init` if there is one."""
     scaling = scaling_of(data, robust)
     # Offsets for the rows are one more component to the model.
     width = rank and rank + centring[0]
@@ -47,23 +48,19 @@ def factor_estimate(
             model = FactorModel.of(kernel)
             return sides(model, np.vstack(data.map_rows(partial(_scores, model))))[:2]
 
-        control.offer(state)
+        control.checkpoint.offer(state)
 
-    if like is None:
+    model = fitted_model(
+        data,
+        scaling,
+        width,
+        control,
+        start=control.init,
+        widest=widest,
         # Flags come and go at the cut, which keeps the moves of a robust fit from vanishing.
-        negligible = NEGLIGIBLE * (1 + robust)
-        model = fitted_model(
-            data,
-            scaling,
-            width,
-            control,
-            start=control.init,
-            negligible=negligible,
-            after_sweep=offer,
-        )
-    else:
-        width = width or like.low_rank.rank + 1
-        model = fitted_model(data, scaling, width, control, negligible=2 * NEGLIGIBLE)
+        negligible=NEGLIGIBLE * (1 + robust) * (1 + is_rough),
+        after_sweep=offer,
+    )
     spread = _SpreadMaker(model, data)
     scores, row_parts, rows, cols, values = _joined(data.map_rows(spread.rows))
     low_rank, offsets, dropped = sides(model, scores)

@@ -15,8 +15,9 @@ from ._units import Scaling, Units
 # By default, sweeps end when one moves the fit by this share of the noise.
 NEGLIGIBLE = 0.015
 # A sweep costs the cube of the width for each row. It starts at no more than the first of these,
-# and doubles up to the second while every component is in use.
-_FIRST_WIDTH, _MOST_WIDTH = 40, 80
+# and doubles up to the second while it is full. Too narrow a model takes signal for noise, in which
+# its own weakest components drown; so it is full with this share in use.
+_FIRST_WIDTH, _MOST_WIDTH, _FULL = 40, 80, 0.85
 # A component is in use if less than half of it is uncertainty.
 _IN_USE = 0.5
 # Once sweeps move the fit by this share of the noise, surplus components have begun to die.
@@ -25,8 +26,7 @@ _ROUGH = 0.05
 # data's size, or within this many.
 _FEW_NUMBERS = 2.5e6
 _BYTES_PER_MOMENT = 40
-# A robust fit has stalled if nothing falls to this share within so many sweeps.
-_FALL, _PATIENCE = 0.9, 6
+_PATIENCE = 30
 
 
 def fitted_model(
@@ -36,11 +36,15 @@ def fitted_model(
     control: Control,
     *,
     start: Fit | FactorModel | None = None,
+    widest: int | None = None,
     frequencies: Array | None = None,
     negligible: float = NEGLIGIBLE,
     after_sweep: Callable[[_core.FactorAnalysis], None] = lambda _: None,
 ) -> FactorModel:
-    """The model with at most `width` components, or with as many as the priors keep."""
+    """The model with at most `width` components, or with as many as the priors keep.
+
+    A `start` is no limit: the search goes on from it, up to `widest`.
+    """
     typical = np.hypot(*scaling.units[:2]).max() if scaling.is_robust else data.kernel.largest
     check_magnitude("X", typical, data.dtype)
     repeats = np.empty(0) if frequencies is None else frequencies
@@ -48,19 +52,27 @@ def fitted_model(
         data.kernel, scaling.units, scaling.is_shared, repeats, control.seed(), scaling.is_robust
     )
 
-    def converge(is_enough: Callable[[float], bool] = lambda _: False) -> None:
-        before, stall = kernel.certainties(), _Stall(kernel)
-        for _ in control:
+    def converge(is_enough: Callable[[float], bool]) -> None:
+        before = kernel.certainties()
+        # Cells at the cut can be flagged and released for ever.
+        for _ in control.loop(_PATIENCE if scaling.is_robust else None):
             move, now = kernel.sweep(), kernel.certainties()
             after_sweep(kernel)
-            residual = move * control.tol / negligible if control.tol_is_default else move**2
+            # On exact data the noise falls along with the moves, which are measured by it.
+            progress = (
+                move * math.sqrt(np.median(FactorModel.of(kernel).noise))
+                if scaling.is_robust
+                else None
+            )
+            is_done = control.report(
+                move**2, kernel.rank, over_noise=move / negligible, progress=progress
+            )
             # A dying component hardly moves the fit, but would count in the rank. Ratings have no
             # rank to find, but a tail of weak components.
             is_fading = len(now) < len(before) or np.any(
                 np.sort(now) < (1 - 2 * negligible) * np.sort(before)
             )
-            is_done = control.report(residual, kernel.rank) and (scaling.is_shared or not is_fading)
-            if is_done or is_enough(move) or (scaling.is_robust and stall.after(move)):
+            if (is_done and (scaling.is_shared or not is_fading)) or is_enough(move):
                 break
             before = now
 
@@ -72,49 +84,30 @@ def fitted_model(
         )
         kernel.start(width)
 
-    if start is not None:
-        kernel.start_from(*_as_start(start, scaling.units, width))
-        converge()
-    elif width is not None:
-        start_at(width)
-        converge()
+    most = min(width or min(widest or _MOST_WIDTH, _MOST_WIDTH), min(data.shape) - 1)
+    if start is None:
+        start_at(tried := width or min(_first_width(data), most))
     else:
-        most = min(min(data.shape) - 1, _MOST_WIDTH)
-        start_at(tried := _first_width(data))
+        loadings, noise = _as_start(start, scaling.units, most)
+        # Half as many components again, which live only if the start has too few.
+        start_at(min(3 * loadings.shape[1] // 2, most))
+        probes = FactorModel.of(kernel).directions[:, loadings.shape[1] - 1 :]
+        kernel.start_from(np.column_stack([probes / 2, loadings]), noise)
+        # A start from the first width widens as a fresh fit would.
+        first = width or _first_width(data)
+        tried = min(kernel.rank, first) if loadings.shape[1] <= first + 1 else kernel.rank
 
-        def needs_more(move: float = 0.0) -> bool:
-            return move < _ROUGH and tried < most and _is_full(kernel, tried)
+    def needs_more(move: float = 0.0) -> bool:
+        return move < _ROUGH and tried < most and _in_use(kernel) >= _FULL * tried
 
+    converge(needs_more if start is None else lambda _: False)
+    while needs_more() and not control.stop_reason:
+        start_at(tried := width or min(max(2 * tried, _first_width(data)), most))
         converge(needs_more)
-        while needs_more() and not control.stop_reason:
-            start_at(tried := min(2 * tried, most))
-            converge(needs_more)
-        if min(data.shape) - 1 > most and _is_full(kernel, most):
-            warn(
-                "rank_limit",
-                f"the search for the rank ends at {most}, and X may have more; pass a higher rank",
-                rank=most,
-            )
+    if width is widest is None and min(data.shape) - 1 > most and _in_use(kernel) == most:
+        message = f"the search for the rank ends at {most}, and X may have more; pass a higher rank"
+        warn("rank_limit", message, rank=most)
     return FactorModel.of(kernel)
-
-
-class _Stall:
-    """Cells at the cut can be flagged and released for ever. Such a fit is as good as it gets."""
-
-    def __init__(self, kernel: _core.FactorAnalysis) -> None:
-        self._kernel, self._count = kernel, 0
-        self._least_move = self._noise = math.inf
-
-    def after(self, move: float) -> bool:
-        """Whether neither the moves nor the noise have fallen for a while."""
-        self._count = 0 if move < _FALL * self._least_move else self._count + 1
-        if not self._count:
-            self._least_move = move
-        if self._count < _PATIENCE:
-            return False
-        before, self._noise = self._noise, float(np.median(FactorModel.of(self._kernel).noise))
-        self._count = 0
-        return self._noise > _FALL * before
 
 
 def _first_width(data: Observed) -> int:
@@ -124,11 +117,11 @@ def _first_width(data: Observed) -> int:
     return max(int(min(_FIRST_WIDTH, data.count / cols, affordable)), 2)
 
 
-def _is_full(kernel: _core.FactorAnalysis, width: int) -> bool:
-    return kernel.rank == width and bool(kernel.certainties().min() > _IN_USE)
+def _in_use(kernel: _core.FactorAnalysis) -> int:
+    return int(np.sum(kernel.certainties() > _IN_USE))
 
 
-def _as_start(start: Fit | FactorModel, units: Units, width: int | None) -> tuple[Array, Array]:
+def _as_start(start: Fit | FactorModel, units: Units, width: int) -> tuple[Array, Array]:
     """Standardised loadings and noise variances."""
     inverse = np.divide(1, units.scales, np.zeros(len(units.scales)), where=units.scales > 0)
     noise: Array | None
@@ -137,11 +130,12 @@ def _as_start(start: Fit | FactorModel, units: Units, width: int | None) -> tupl
         noise = np.sqrt(start.noise) * start.units.scales
     else:
         left, right = start._sides(True, np.float64)
-        means, noise = right @ left.mean(axis=0), start.noise
+        # An unfinished fit overstates the noise, in which real components would drown.
+        means, noise = right @ left.mean(axis=0), start.noise if start.converged else None
         centred = _core.factored_svd(left - left.mean(axis=0), right)
         directions = centred.V * centred.s / math.sqrt(len(left))
     directions = directions[:, :width] * inverse[:, None]
-    # Where the start has no noise, that is what it leaves of each column's variance.
+    # Where the start has no noise, that is some of what it leaves of each column's variance.
     left_over = np.maximum(1 - np.square(directions).sum(axis=1), NEGLIGIBLE)
-    variances = left_over if noise is None else np.square(noise * inverse)
+    variances = left_over / 4 if noise is None else np.square(noise * inverse)
     return np.column_stack([directions, (means - units.centres) * inverse]), variances

@@ -9,7 +9,7 @@ import numpy as np
 from ... import _core
 from ..._data import Observations
 from ..._fit import Control
-from ..._support import Array, require_memory
+from ..._support import Array, ConvergenceWarning, require_memory, warn
 from .._validation import calibration, hold_out_runs
 from ._fitting import NEGLIGIBLE, fitted_model
 from ._model import FactorModel, unpacked
@@ -78,9 +78,12 @@ class Series(NamedTuple):
             LinearOperator((len(where),) * 2, f, dtype=float) for f in (curvature, within_rows)
         )
         enough = _TOLERANCE * math.sqrt(len(where))
-        known[gaps] = cg(
+        known[gaps], ran_out = cg(
             system, gradient(targets), rtol=0, atol=enough, maxiter=_MOST_STEPS, M=inverse
-        )[0]
+        )
+        if ran_out:
+            message = f"the fills in order of time did not converge in {_MOST_STEPS} steps"
+            warn("max_iter", message, ConvergenceWarning)
         return np.where(gaps, known * self.scales + self.centres, table)
 
     def deviations(self, table: Array) -> Array:

@@ -1,7 +1,7 @@
 """Judges a fit: by its residuals, and on held-out values."""
 
 from ._held_out_error import calibration, validated
-from ._holdout import Holdout, has_shaped_gaps, hold_out, hold_out_like_gaps, hold_out_runs
+from ._holdout import Cells, Holdout, hold_out, hold_out_runs
 from ._noise import (
     INLIER_SIGMAS,
     SIGMAS_PER_MEDIAN,
@@ -12,24 +12,25 @@ from ._noise import (
     noise_floor,
     significant_rank,
 )
-from ._residuals import EXACT, Residuals
+from ._residuals import Residuals
+from ._score import log_loss_gain, squared_loss_gain
 
 __all__ = [
-    "EXACT",
     "INLIER_SIGMAS",
     "SIGMAS_PER_MEDIAN",
+    "Cells",
     "Holdout",
     "RankTest",
     "Residuals",
     "calibration",
     "fitted_share",
     "flag_level",
-    "has_shaped_gaps",
     "hold_out",
-    "hold_out_like_gaps",
     "hold_out_runs",
     "inlier_noise",
+    "log_loss_gain",
     "noise_floor",
     "significant_rank",
+    "squared_loss_gain",
     "validated",
 ]

@@ -1,18 +1,17 @@
-"""How far a completion is off in its gaps, from a second fit that does not see some cells."""
+"""How far a fit is off in its gaps, from a fit like it that did not see the held-out cells."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from statistics import NormalDist
 
 import numpy as np
 
 from ..._data import MOSTLY_EMPTY, Observed
-from ..._fit import Control, Estimate
+from ..._fit import Estimate
 from ..._support import Array, warn
-from ._holdout import Cells, sample_of_gaps
+from ._holdout import Holdout, sample_of_gaps
+from ._noise import SIGMAS_PER_MEDIAN, flag_level
 
-_MOST_ITERATIONS = 200
 # The error bars are scaled so that their interval of this share holds as many held-out cells.
 _COVERED = 0.9
 # With this many cells, that scaling is as uncertain as the model's own, and is taken by half.
@@ -24,29 +23,27 @@ _MOST_EXTRAPOLATION = 2.0
 def validated(
     data: Observed,
     estimate: Estimate,
-    cells: Cells | None,
-    refit: Callable[[Observed], Estimate],
-    control: Control,
+    trial: Estimate,
+    holdout: Holdout,
+    rng: np.random.Generator,
     units: Array | None = None,
 ) -> Estimate:
     """With its held-out error, in each column's `units` if given, and error bars that match it."""
-    if cells is None or estimate.spread is None or control.stop_reason:
-        return estimate
-    train = data.without_cells(cells.rows, cells.cols)
-    trial, cut_short = control.attempt(lambda: refit(train), _MOST_ITERATIONS)
-    if trial.spread is None or (cut_short and not control.may_go_on):
+    if estimate.spread is None or trial.spread is None:
         return estimate
     inverse = np.ones(data.shape[1]) if units is None else 1 / np.where(units > 0, units, np.inf)
-    # The error bars are for an observation of the mean weight.
-    shares = np.sqrt(cells.weights / cells.weights.mean())
-    errors = abs(trial.at(cells.rows, cells.cols) - cells.values) * shares
-    stated = trial.spread.at(cells.rows, cells.cols)
-    ratios = errors[stated > 0] / stated[stated > 0]
-    error = _rms(errors * inverse[cells.cols])
+    cells = holdout.like_gaps or holdout.cells
+    errors, stated = cells.errors(trial), trial.spread.at(cells.rows, cells.cols)
+    with np.errstate(over="ignore"):
+        ratios = errors / np.where(stated > 0, stated, np.inf)
+    if estimate.flagged is not None:  # No fit is meant to predict a gross error.
+        limit = flag_level(data.count) * max(SIGMAS_PER_MEDIAN * np.median(ratios), 1)
+        errors, stated = errors * (ratios <= limit), stated * (ratios <= limit)
+    ratios, error = ratios[stated > 0], _rms(errors * inverse[cells.cols])
     if ratios.size and data.density < 1 and data.occupancy() >= MOSTLY_EMPTY:
         # The held-out cells show how far to trust the error bars, and those tell the real gaps'
         # error. The cells' own error would depend on which large rows and columns were drawn.
-        rows, cols = sample_of_gaps(data, control.rng)
+        rows, cols = sample_of_gaps(data, rng)
         bars = estimate.spread.at(rows, cols)
         # Nothing is known of a column with one value or none, and a warning says so.
         in_gaps = (bars * inverse[cols])[data.counts(1)[cols] > 1]
@@ -55,7 +52,9 @@ def validated(
             relative = 1 / np.where(estimate.spread.scales > 0, estimate.spread.scales, np.inf)
             typical = np.median(bars * relative[cols])
             hardest = np.quantile(stated * relative[cells.cols], _COVERED)
-            if typical > _MOST_EXTRAPOLATION * hardest or not cells.are_like_gaps:
+            if estimate.flagged is None and (
+                typical > _MOST_EXTRAPOLATION * hardest or holdout.like_gaps is None
+            ):
                 warn(
                     "error_extrapolated",
                     "no values that are like the missing ones could be held out, so the held-out "

@@ -1,15 +1,14 @@
 """Observations set aside to judge a fit."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ... import _core
 from ..._data import MOSTLY_EMPTY, AnyProblem, Observed
-from ..._fit import Offsets
+from ..._fit import Estimate
 from ..._support import Array
 
 _SHARE, _MOST, _FEWEST = 0.1, 20_000, 5
@@ -25,22 +24,43 @@ _MOST_CELLS_READ = 1 << 17  # For each stretch.
 _SIGNIFICANT = 5.0
 
 
-@dataclass(frozen=True)
-class Holdout:
-    """`train` is the rest. parts(fit, offsets) has a column for the offsets and each component."""
+class Cells(NamedTuple):
+    """Observations to hide. For measurements, `rows` are their numbers."""
 
-    train: AnyProblem
+    rows: Array
+    cols: Array
     values: Array
     weights: Array
-    parts: Callable[[_core.Factors, Offsets], Array]
 
-    def error(self, low_rank: _core.Factors, offsets: Offsets = None) -> float:
+    def errors(self, estimate: Estimate) -> Array:
+        """In magnitude, for an observation of the mean weight."""
+        shares = np.sqrt(self.weights / self.weights.mean())
+        return np.asarray(abs(estimate.at(self.rows, self.cols) - self.values) * shares)
+
+
+class Holdout(NamedTuple):
+    """Some of the `cells` are `like_gaps`, if any such were found, and some are `scattered`."""
+
+    data: AnyProblem
+    cells: Cells
+    like_gaps: Cells | None
+    scattered: Cells
+
+    def train(self) -> AnyProblem:
+        """A copy of the data without the cells."""
+        if isinstance(self.data, Observed):
+            return self.data.without_cells(self.cells.rows, self.cells.cols)
+        weights = self.data.weights.copy()
+        weights[self.cells.rows] = 0
+        return replace(self.data, weights=weights)
+
+    def error(self, estimate: Estimate) -> float:
         """The weighted root mean square error."""
-        return math.sqrt(self._losses(low_rank, offsets)[:, -1].mean())
+        return math.sqrt(self._losses(estimate)[:, -1].mean())
 
-    def best_rank(self, low_rank: _core.Factors, offsets: Offsets = None) -> tuple[int, float]:
+    def best_rank(self, estimate: Estimate) -> tuple[int, float]:
         """The lowest truncation within two standard errors of the best, and the best's error."""
-        losses = self._losses(low_rank, offsets)
+        losses = self._losses(estimate)
         means = losses.mean(axis=0)
         best = int(means.argmin())
         excess = (losses[:, : best + 1] - losses[:, [best]]) / (means[0] or 1)
@@ -48,73 +68,46 @@ class Holdout:
         close &= means[: best + 1] <= 1.2 * means[best]  # A few entries have wide standard errors.
         return int(close.argmax()), math.sqrt(means[best])
 
-    def _losses(self, low_rank: _core.Factors, offsets: Offsets) -> Array:
-        errors = self.parts(low_rank, offsets).cumsum(axis=1) - self.values[:, None]
-        return np.asarray(errors**2 * (self.weights / self.weights.mean())[:, None])
+    def _losses(self, estimate: Estimate) -> Array:
+        """A column for each rank from zero."""
+        (rows, cols, values, weights), x = self.cells, estimate.low_rank
+        if isinstance(self.data, Observed):
+            parts = x.U[rows] * x.s * x.V[cols]
+        else:
+            parts = _core.measure_components(self.data.kernel, x)[rows]
+        base = estimate.offsets[0][rows] + estimate.offsets[1][cols] if estimate.offsets else 0
+        errors = np.column_stack([base - values, parts]).cumsum(axis=1)
+        return np.asarray(errors**2 * (weights / weights.mean())[:, None])
 
 
 def hold_out(data: AnyProblem, rng: np.random.Generator) -> Holdout | None:
-    """Set a random tenth aside, up to 20000; None if that would be fewer than five."""
-    if (numbers := _scattered(data, rng)) is None:
-        return None
-    size = len(numbers)
-    if isinstance(data, Observed):
-        rows, cols, values, weights = data.entries(numbers)
-
-        def entries(low_rank: _core.Factors, offsets: Offsets) -> Array:
-            base = offsets[0][rows] + offsets[1][cols] if offsets else np.zeros(size)
-            return np.column_stack([base, low_rank.U[rows] * low_rank.s * low_rank.V[cols]])
-
-        return Holdout(data.without_cells(rows, cols), values, weights, entries)
-
-    hidden, weights = np.flatnonzero(data.weights)[numbers], data.weights.copy()
-    weights[hidden] = 0
-
-    def measured(low_rank: _core.Factors, _: Offsets) -> Array:
-        return np.column_stack(
-            [np.zeros(size), _core.measure_components(data.kernel, low_rank)[hidden]]
-        )
-
-    return Holdout(
-        replace(data, weights=weights), data.values[hidden], data.weights[hidden], measured
-    )
-
-
-def _wanted(data: AnyProblem) -> int:
-    size = min(int(_SHARE * data.count), _MOST)
-    return size if size >= _FEWEST and min(data.shape) > 1 else 0
-
-
-def _scattered(data: AnyProblem, rng: np.random.Generator) -> Array | None:
-    size = _wanted(data)
-    return np.sort(rng.choice(data.count, size, replace=False)) if size else None
-
-
-class Cells(NamedTuple):
-    """Observations to hide."""
-
-    rows: Array
-    cols: Array
-    values: Array
-    weights: Array
-    are_like_gaps: bool = True
-
-
-def hold_out_like_gaps(data: Observed, rng: np.random.Generator) -> Cells | None:
-    """Some of the observations, in the shape of the gaps; None if they would be too few.
+    """A tenth of the observations, up to 20000, in the shape of the gaps; None if too few.
 
     Gaps are copied between rows, or between columns if those are many and gaps run along them.
+    Scattered cells make up half the number at least, so that every column is judged.
     """
-    if is_shaped := bool(_wanted(data)) and has_shaped_gaps(data):
-        along_rows, along_columns = _adjacency(data)
-        by_columns = data.shape[1] >= _MANY_COLUMNS and along_columns > max(
-            along_rows, _SIGNIFICANT
-        )
-        cells = _under_others_gaps(data, int(by_columns), rng)
-        if len(cells.rows) >= min(_FEWEST_SHAPED, _wanted(data) / 2):
-            return cells
-    numbers = _scattered(data, rng)
-    return None if numbers is None else Cells(*data.entries(numbers), not is_shaped)
+    size = min(int(_SHARE * data.count), _MOST)
+    if size < _FEWEST or min(data.shape) == 1:
+        return None
+    if not isinstance(data, Observed):
+        hidden = np.sort(rng.choice(np.flatnonzero(data.weights), size, replace=False))
+        cells = Cells(hidden, hidden, data.values[hidden], data.weights[hidden])
+        return Holdout(data, cells, cells, cells)
+
+    def scattered(count: int) -> Cells:
+        return Cells(*data.entries(np.sort(rng.choice(data.count, count, replace=False))))
+
+    if not _has_shaped_gaps(data):
+        return Holdout(data, cells := scattered(size), cells, cells)
+    along_rows, along_columns = _adjacency(data)
+    by_columns = data.shape[1] >= _MANY_COLUMNS and along_columns > max(along_rows, _SIGNIFICANT)
+    shaped = _under_others_gaps(data, int(by_columns), rng)
+    if len(shaped.rows) < min(_FEWEST_SHAPED, size / 2):
+        return Holdout(data, cells := scattered(size), None, cells)
+    more = scattered(max(size - len(shaped.rows), size // 2))
+    cells = Cells(*map(np.concatenate, zip(shaped, more, strict=True)))
+    once = np.unique(cells.rows.astype(np.int64) * data.shape[1] + cells.cols, return_index=True)[1]
+    return Holdout(data, Cells(*(part[once] for part in cells)), shaped, more)
 
 
 def hold_out_runs(table: Array, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -135,7 +128,7 @@ def hold_out_runs(table: Array, rng: np.random.Generator) -> tuple[Array, Array]
     return rows, cols
 
 
-def has_shaped_gaps(data: Observed) -> bool:
+def _has_shaped_gaps(data: Observed) -> bool:
     """Whether gaps gather in some rows or columns, or beside one another, more than by chance.
 
     In a mostly empty matrix, the cells of interest are like the observed ones, and not the gaps.
@@ -206,5 +199,8 @@ def _under_others_gaps(data: Observed, axis: int, rng: np.random.Generator) -> C
     found = data.lines(axis, own)
     lines, places, values, weights = found.entries(np.arange(found.count))
     is_under = _gaps_in(data, axis, given)[which[lines], places]
+    # A line that would keep far fewer values than its donor has is unlike any real one.
+    kept = np.bincount(lines[~is_under], minlength=len(own))
+    is_under &= (3 * kept >= counts[donors[own]])[lines]
     cells = (own[lines[is_under]], places[is_under])[:: -1 if axis else 1]
     return Cells(cells[0], cells[1], values[is_under], weights[is_under])

@@ -7,17 +7,16 @@ from functools import cached_property
 import numpy as np
 
 from ..._data import Observed
-from ..._fit import Estimate, Spread, entry_size
+from ..._fit import Estimate, Spread, entry_size, leading
 from ..._support import Array
 from ._noise import INLIER_SIGMAS, inlier_noise
 
 # The sample is runs of neighbours, so that even a huge matrix has several values in some rows.
 _RUNS, _RUN = 400, 16
 # A residual under this share of its column's spread is none. Solvers reach 1e-6 and less.
-EXACT = 1e-4
+_EXACT = 1e-4
 _FEWEST_FOR_A_SPREAD = 5
 _LEAST_KEPT = 0.1  # Below this, a leverage is too roughly known to correct for.
-_NEARLY_ALL = 0.999
 _COMMON = 0.1  # The share of its column that makes a value a tie.
 # Unevenness counts beyond this many standard errors, given the relative variance of |normal noise|.
 _SIGNIFICANT, _NORMAL_SPREAD = 2.0, math.pi / 2 - 1
@@ -76,32 +75,27 @@ class Residuals:
         spreads = np.sqrt(np.bincount(cols, np.square(fitted - means[cols])) / counts)
         spreads = np.where(counts >= _FEWEST_FOR_A_SPREAD, spreads, fitted.std())[cols]
         # A constant column has no spread to go by.
-        if np.any(spreads <= EXACT):
-            spreads = np.where(self.are_ties & (spreads <= EXACT), 1, spreads)
+        if np.any(spreads <= _EXACT):
+            spreads = np.where(self.are_ties & (spreads <= _EXACT), 1, spreads)
         with np.errstate(over="ignore"):
             return np.asarray(abs(self._plain) / unit / np.maximum(spreads, np.finfo(float).eps))
 
     @property
     def are_exact(self) -> Array:
-        return self._relative <= EXACT
-
-    @property
-    def is_exact(self) -> bool:
-        return bool(self.are_exact.mean() >= _NEARLY_ALL)
-
-    @property
-    def typical(self) -> float:
-        """The median residual, over the spread of the fit in its column."""
-        return float(np.median(self._relative))
+        return self._relative <= _EXACT
 
     @cached_property
     def inlier_noise(self) -> float:
         """The noise's standard deviation, despite outliers."""
         return inlier_noise(self._weighted, 1 - float(self._kept.mean()))
 
-    def unevenness(self, robust: bool = False) -> float:
+    @property
+    def are_inliers(self) -> Array:
+        return self._weighted <= INLIER_SIGMAS * self.inlier_noise
+
+    def unevenness(self, robust: bool) -> float:
         """The relative spread of the noise level among the rows or the columns, or its bias."""
-        used = self._weighted <= (INLIER_SIGMAS * self.inlier_noise if robust else np.inf)
+        used = self.are_inliers if robust else np.ones(len(self._weighted), bool)
         sizes = self._weighted[used]
         if not sizes.any():
             return 0.0
@@ -114,29 +108,23 @@ class Residuals:
             worst = max(worst, min(_spread_among(groups, reading) for reading in readings))
         return float(worst)
 
-    def error_over(self, spread: Spread) -> float:
-        """About the median error on a cell that the fit did not see, over another fit's error bars.
+    def with_error_bars(self, noise: float | None = None) -> Estimate:
+        """The estimate with one noise level, and error bars as if the gaps were scattered.
 
-        Ties are left out, and so is the share of the cells that any fit of this rank can match.
+        Unless it is given, the noise is that of all the residuals.
         """
-        stated = spread.at(self._rows, self._cols)
-        if not (used := ~self.are_ties & (stated > 0)).any():
-            return math.inf
-        ratios = abs(self._plain[used]) / np.maximum(self._kept[used], _LEAST_KEPT) / stated[used]
-        return float(np.quantile(ratios, 1 - self._kept[used].mean() / 2))
-
-    def with_error_bars(self) -> Estimate:
-        """The estimate with one noise level, and error bars as if the gaps were scattered."""
         data, x = self.data, self.estimate.low_rank
-        unit = math.hypot(entry_size(x.s, data.shape), self._weighted.max()) or 1.0
-        variance = np.square(self._weighted / unit).sum() / max(self._kept.sum(), 1)
-        usual = variance / (data.mean_weight() or 1)  # For an observation of the mean weight.
+        if noise is None:
+            noise = math.hypot(*self._weighted) / math.sqrt(max(self._kept.sum(), 1))
+        unit = math.hypot(entry_size(x.s, data.shape), noise) or 1.0
+        usual = (noise / unit) ** 2 / (data.mean_weight() or 1)  # At the mean weight.
+        # A convex fit's noise is measured on held-out cells, and so includes its own error.
+        x = leading(x, 0) if self.estimate.penalty else x
         doubts = [self._doubts(axis, x.s / unit, usual) for axis in (0, 1)]
         rows = np.column_stack([doubts[0], x.U**2, np.full(data.shape[0], usual)])
         cols = np.column_stack([x.V**2, doubts[1], np.ones(data.shape[1])])
         spread = Spread(rows.astype(np.float32), cols.astype(np.float32), np.full(len(cols), unit))
-        noise = np.full(len(cols), unit * math.sqrt(variance))
-        return replace(self.estimate, noise=noise, spread=spread)
+        return replace(self.estimate, noise=np.full(len(cols), noise), spread=spread)
 
     def _doubts(self, axis: int, s: Array, variance: float) -> Array:
         """The variances of each line's coefficients on the other side's orthonormal basis."""

@@ -1,0 +1,164 @@
+"""The solvers among which method="auto" chooses, each with its trial and its final fit."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from .._data import AnyProblem, Observed
+from .._fit import Estimate, leading
+from ..solvers._adm import Split, error_threshold, plain_split, staged_split
+from ..solvers._alternating import (
+    AlsRun,
+    initial,
+    is_whole,
+    least_exact_rank,
+    penalised,
+    reweighted_split,
+    search_penalty,
+    search_rank,
+)
+from ..solvers._bayes import factor_estimate
+from ..solvers._pcp import pursue
+from ..solvers._validation import (
+    INLIER_SIGMAS,
+    SIGMAS_PER_MEDIAN,
+    Cells,
+    Holdout,
+    Residuals,
+    noise_floor,
+)
+from .task import Candidate, Task
+
+# A sweep of the factor model costs the cube of its width. To be judged, it needs only this many
+# components beyond those that stood out to the fast solver.
+TRIAL_WIDTH = 12
+# Once pursuit's moves are this share of the noise, it only goes on to fit that noise.
+_NEGLIGIBLE = 0.2
+
+
+def with_error_bars(data: AnyProblem, estimate: Estimate, like: Estimate | None = None) -> Estimate:
+    """From its own residuals, or with the noise of a fit `like` it."""
+    if not isinstance(data, Observed):
+        return estimate
+    noise = None if like is None or like.noise is None else float(like.noise[0])
+    return Residuals(data, estimate).with_error_bars(noise)
+
+
+def _als_run(task: Task, data: AnyProblem, start: Estimate | None = None) -> AlsRun:
+    run = AlsRun(data, task.control, task.centring, 0.0 if task.rank and is_whole(data) else None)
+    run.start_from(initial(task.control, task.rank, any(task.centring)) or start)
+    return run
+
+
+def _als_trial(task: Task, holdout: Holdout) -> Estimate:
+    run = _als_run(task, train := holdout.train())
+    if task.rank:
+        run.fill(task.rank)
+    else:
+        search_rank(run, holdout)
+    return with_error_bars(train, run.estimate())
+
+
+def _als_final(task: Task) -> Estimate:
+    trial = task.trials.get(ALS) if task.rank else task.trial(ALS)
+    run = _als_run(task, task.data, trial)
+    if task.rank:
+        run.fill(task.rank)
+        return with_error_bars(task.data, run.estimate())
+    rank = trial.low_rank.rank if trial else max(min(task.data.shape) // 2, 1)
+    run.kernel.truncate(min(run.rank, rank))
+    run.fill(rank)
+    return with_error_bars(task.data, least_exact_rank(run))
+
+
+def _nuclear_trial(task: Task, holdout: Holdout) -> Estimate:
+    found = search_penalty(_als_run(task, holdout.train()), holdout, task.rank)
+    noise = holdout.error(found) * math.sqrt(holdout.cells.weights.mean())
+    return with_error_bars(task.data, found, replace(found, noise=np.array([noise])))
+
+
+def _nuclear_final(task: Task) -> Estimate:
+    trial = task.trial(NUCLEAR)
+    assert trial  # It has won on held-out cells.
+    found = penalised(_als_run(task, task.data, trial), trial.penalty, task.rank)
+    return with_error_bars(task.data, found, trial)
+
+
+def _factor_trial(task: Task, holdout: Holdout) -> Estimate:
+    train = holdout.train()
+    assert isinstance(train, Observed)
+    return factor_estimate(
+        train,
+        task.rank,
+        task.centring,
+        task.control,
+        robust=task.is_robust,
+        widest=None if task.fast_rank is None else task.fast_rank + TRIAL_WIDTH,
+        is_rough=True,
+    )
+
+
+def _factor_final(task: Task) -> Estimate:
+    """From scratch, since a component that died for want of data in the trial would stay dead."""
+    return factor_estimate(
+        task.observed, task.rank, task.centring, task.control, robust=task.is_robust
+    )
+
+
+def _width(task: Task) -> int | None:
+    """To the solvers that split X into L and S, offsets are components."""
+    return task.rank and min(task.rank + sum(task.centring), *task.data.shape)
+
+
+def _split(task: Task, data: Observed, method: str) -> Split:
+    solve = staged_split if method == "fradm" else reweighted_split
+    return solve(data, _width(task), task.control, task.control.start(_width(task)))
+
+
+def fast_split(method: str) -> Candidate:
+    """FR-ADM, or ALS under a robust loss."""
+
+    def trial(task: Task, holdout: Holdout) -> Estimate:
+        train = holdout.train()
+        assert isinstance(train, Observed)
+        return _split(task, train, method).estimate(train)
+
+    def final(task: Task) -> Estimate:
+        return _split(task, task.observed, method).estimate(task.observed)
+
+    return Candidate(method, trial, final)
+
+
+def _pursued(
+    task: Task, data: Observed, held_out: Cells | float, start: Estimate | None = None
+) -> Estimate:
+    first = task.control.start() or (start.low_rank if start else None)
+    found = pursue(data, 0, task.control, start=first, negligible=_NEGLIGIBLE, held_out=held_out)
+    return Estimate(leading(found, _width(task)), penalty=1.0)
+
+
+def _pursuit_trial(task: Task, holdout: Holdout) -> Estimate:
+    train = holdout.train()
+    assert isinstance(train, Observed)
+    found = _pursued(task, train, holdout.scattered)
+    # Its own residuals are too small: it fits nearly half of the cells exactly.
+    errors = holdout.scattered.errors(found) * math.sqrt(holdout.scattered.weights.mean())
+    return Residuals(train, found).with_error_bars(noise_floor(errors, 0.0))
+
+
+def _pursuit_final(task: Task) -> Estimate:
+    data, trial = task.observed, task.sample.trial(PURSUIT)
+    assert trial  # It has won on held-out cells.
+    assert trial.noise is not None
+    noise = float(trial.noise[0])
+    found = _pursued(task, data, noise / SIGMAS_PER_MEDIAN, task.trials.get(PURSUIT)).low_rank
+    limit = INLIER_SIGMAS * noise / math.sqrt(data.kernel.largest_weight)
+    split = plain_split(data, found, error_threshold(data, found, task.control.tol, limit))
+    return replace(split, noisy=True, penalty=1.0).estimate(data, noise)
+
+
+ALS = Candidate("als", _als_trial, _als_final)
+NUCLEAR = Candidate("als", _nuclear_trial, _nuclear_final)
+FACTOR = Candidate("factor", _factor_trial, _factor_final)
+PURSUIT = Candidate("pcp", _pursuit_trial, _pursuit_final)

@@ -1,0 +1,74 @@
+"""How much better than the factor model another fit does on the held-out cells, in nats a cell."""
+
+import math
+
+import numpy as np
+
+from ... import _core
+from ..._data import Observed
+from ..._fit import Estimate
+from ..._support import Array
+from ._holdout import Holdout
+
+_GROSS = 6.0  # Error bars. Either model takes a cell beyond this for an outlier.
+# A near tie, in nats, goes to the factor model by the first of these. The second is in favour of
+# pursuit, as far as the data is of its kind: a slowly falling spectrum that dwarfs the noise.
+_TIE, _SLOW_SPECTRUM = 0.1, 0.35
+_ONE_UNIT = 3.0
+
+
+def squared_loss_gain(data: Observed, holdout: Holdout, rival: Estimate, factor: Estimate) -> float:
+    """For completion, whose answer is the predictions. Two standard errors are taken off.
+
+    Errors count in one unit, but for columns whose values are far larger than the typical one's:
+    a table's largest unit must not decide.
+    """
+    cells = holdout.cells
+    sizes = np.hypot(*_core.standard_units(data.kernel)[:2])
+    units = np.maximum(sizes, _ONE_UNIT * np.median(sizes))[cells.cols]
+    own, other = (
+        np.square(cells.errors(x) / np.where(units > 0, units, np.inf)) for x in (rival, factor)
+    )
+    doubt = 2 * (own - other).std() / math.sqrt(len(own))
+    tiny = np.finfo(float).eps ** 2
+    return math.log((other.mean() + tiny) / (own.mean() + doubt + tiny)) / 2
+
+
+def log_loss_gain(
+    data: Observed, holdout: Holdout, convex: Estimate, factor: Estimate, tail: float
+) -> float:
+    """For robust PCA, where each model is charged by its own law of errors, at the best level.
+
+    Convex pursuit's is Laplace's, with one level; the factor model's is normal, with a level for
+    each column. The ratio of their median errors counts too. Mean errors would not do: a model
+    that takes moving objects for signal predicts those pixels well. `tail` is from zero, for a
+    spectrum that ends sharply, to one.
+    """
+    assert factor.spread
+    cells = holdout.scattered
+    bars, sizes = factor.spread.at(cells.rows, cells.cols), _core.robust_units(data.kernel)[:2]
+    if not (used := (cells.errors(factor) <= _GROSS * bars) & (bars > 0)).any():
+        return 0.0
+    sizes = np.hypot(*sizes)[cells.cols[used]]
+    own, other = (
+        np.maximum(cells.errors(x)[used], np.finfo(float).eps * sizes) for x in (convex, factor)
+    )
+    # Only the shorter side has enough cells to show its levels. If that is the rows, the columns'
+    # units may still show in the size of their values.
+    groups = (cells.cols if data.shape[0] >= data.shape[1] else cells.rows)[used]
+    in_units = _normal_loss(other / sizes, groups) + np.log(sizes).mean() + data.shape[1] / len(own)
+    gain = min(_normal_loss(other, groups), in_units) - math.log(2 * math.e * own.mean())
+    gain += math.log(np.median(other) / np.median(own))
+    values = cells.values[used]
+    spread = np.mean(
+        abs(values - (np.bincount(groups, values) / np.bincount(groups).clip(1))[groups])
+    )
+    return float(gain - _TIE + _SLOW_SPECTRUM * tail * max(1 - own.mean() / (spread or 1), 0))
+
+
+def _normal_loss(errors: Array, groups: Array) -> float:
+    """With a level for each group, and Akaike's charge for fitting those."""
+    _, groups, counts = np.unique(groups, return_inverse=True, return_counts=True)
+    variances = np.bincount(groups, np.square(errors / errors.max())) / counts
+    entropies = np.log(2 * math.pi * math.e * np.maximum(variances, np.finfo(float).tiny)) / 2
+    return math.log(errors.max()) + float(counts @ entropies + len(counts)) / len(errors)
