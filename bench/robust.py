@@ -1,8 +1,10 @@
-"""R1, R2, R3 and S1: robust PCA and the truncated SVD."""
+"""R1 to R4, S1 and S2: robust PCA and the truncated SVD."""
 
 import contextlib
 import io
+import sys
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import scipy.sparse
@@ -10,7 +12,23 @@ from scipy.sparse.linalg import svds
 
 import lrcore
 from harness import Side, compare
-from problems import corrupted, error
+from problems import corrupted, data_path, error
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+from scenes import frames_in_columns, score
+
+CLIPS = [
+    "highway",
+    "road",
+    "hall",
+    "board",
+    "clouds",
+    "office",
+    "foliage",
+    "candela",
+    "canoe",
+    "fall",
+]
 
 
 def exact(score, _):
@@ -58,6 +76,27 @@ def r3():
     nystrom = ours(partial(lrcore.solvers.frnys, X, 10), L)
     full = Side("our `fradm`", partial(lrcore.solvers.fradm, X, 10), nystrom.score)
     yield compare("R3", "`frnys(X, 10)`, 8000²", nystrom, [full], 10, exact, 5, [None])
+
+
+def r4():
+    from pyrpca import rpca_pcp_ialm
+
+    X, truth = frames_in_columns(data_path(), "highway", 100, 2)
+    own = Side("lrcore", partial(lrcore.rpca, X), lambda fit: score(abs(fit.outliers) > 20, truth))
+    run = partial(rpca_pcp_ialm, X, len(X) ** -0.5, verbose=False)
+    peer = Side("`pyrpca`", run, lambda pair: score(abs(pair[1]) > 20, truth))
+    work = "`rpca(X)`, 100 frames of highway, 19200×100"
+    yield compare("R4", work, own, [peer], 5, lambda found, _: found >= 0.82)
+
+
+def as_matrices():
+    """The F-measure of the outliers over 20 grey levels, for 60 frames at every fourth pixel."""
+    yield "| Clip | `rpca(X)` | `rpca(X.T)` | `rpca(X, 3)` | `pcp(X)` |\n|---|---|---|---|---|"
+    for name in CLIPS:
+        X, truth = frames_in_columns(data_path(), name, 60, 4)
+        found = [lrcore.rpca(X).outliers, lrcore.rpca(X.T).outliers.T, lrcore.rpca(X, 3).outliers]
+        scores = (score(abs(S) > 20, truth) for S in (*found, lrcore.solvers.pcp(X).outliers))
+        yield f"| {name} | " + " | ".join(f"{each:.2f}" for each in scores) + " |"
 
 
 def s1():

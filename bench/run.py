@@ -20,8 +20,8 @@ import tracks
 import video
 
 RACES = {
+    "R4": robust.r4,
     "T1": tables.t1,
-    "T2": tables.t2,
     "T3": tables.t3,
     "V2": video.v2,
     "V3": video.v3,
@@ -37,6 +37,7 @@ RACES = {
     "C4": completion.c4,
 }
 TABLES = {
+    "frames": robust.as_matrices,
     "filling": tables.filling,
     "cleaning": tables.cleaning,
     "rows": tables.outlying_rows,

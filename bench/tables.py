@@ -1,8 +1,7 @@
-"""T1 to T3, and the accuracy on real tables: python bench/tables.py"""
+"""T1 and T3, and the accuracy on real tables: python bench/tables.py"""
 
 import contextlib
 import io
-import runpy
 import warnings
 
 import numpy as np
@@ -97,27 +96,6 @@ def t3():
     peer = Side("`myfm`", gibbs, lambda model: score(model.predict(one_hot[held])))
     work = "`complete(X, center=True)`, MovieLens ratings"
     yield compare("T3", work, side, [peer], 10, lambda own, _: own <= 0.87, blas_choices=[None])
-
-
-def t2():
-    """The peer is a NumPy version of the model, model/prototype.py beside the data sets."""
-    prototype = runpy.run_path(data_path("..", "model", "prototype.py"))["factor"]
-    inputs = list(map(table, NAMES))
-
-    def side(name, flags):
-        return Side(
-            name,
-            lambda: list(map(flags, inputs)),
-            lambda found: max(
-                F.sum() / np.isfinite(X).sum() for F, X in zip(found, inputs, strict=True)
-            ),
-        )
-
-    own = side("lrcore", lambda X: lrcore.rpca(X).outliers != 0)
-    peer = side("the model in NumPy", lambda X: prototype(X, robust=True).flags)
-    yield compare(
-        "T2", "`rpca(X)`, seven real tables", own, [peer], 10, lambda share, _: share < 0.01
-    )
 
 
 def cleaning():
