@@ -11,6 +11,7 @@ import scipy.io
 import scipy.sparse
 
 import lrcore
+from lrcore.cli import main
 from planted import as_sparse, error, low_rank
 
 UNITS = np.array([1, 1000, 0.01, 5, 1, 20, 1, 300])
@@ -86,12 +87,8 @@ def test_marks_of_a_gap(run, tmp_path, gap):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (
-            text(rows()).replace(f"{TRUTH[4, 1]:.10g}", "broken"),
-            "row 6, column b: 'broken' is not a number",
-        ),
         ("a;b\n1,234;2,345\n3,456;4,567\n", "pass --decimal"),
-        ("a,b\n1,2\n3,4,5,6\n7,8\n", "row 3 has 4 cells"),
+        ("a,b\n1,5,2,5\n3,5,4,5\n", "row 2 has 4 cells"),
         ('a,b\n1,"2\n3,4\n', "bad quoting"),
         ("only words\n", "no column of numbers"),
         ("", "no column of numbers"),
@@ -101,6 +98,21 @@ def test_unclear_tables_are_refused(run, tmp_path, content, message):
     (tmp_path / "in.csv").write_text(content)
     assert message in run("complete", "in.csv", "-o", "out.csv", fails=True)
     assert [path.name for path in tmp_path.iterdir()] == ["in.csv"]
+
+
+@pytest.mark.parametrize(
+    ("stray", "message"), [("broken", "1 in b (such as 'broken')"), ("1,2", "(1, from row 6)")]
+)
+def test_a_stray_cell_or_separator_stays_and_is_named(tmp_path, capsys, stray, message):
+    table = rows()
+    table[5][3] = stray
+    (tmp_path / "in.csv").write_text(text(table))
+    assert main(["complete", str(tmp_path / "in.csv"), "-o", str(tmp_path / "out.csv")]) == 0
+    assert message in capsys.readouterr().err
+    written = (tmp_path / "out.csv").read_text().splitlines()
+    assert written.pop(5).startswith(",".join(table[5][:5]))
+    filled = np.loadtxt(written[1:], delimiter=",", usecols=range(2, 10))
+    assert error(filled / UNITS, np.delete(TRUTH, 4, axis=0) / UNITS) < 1e-5
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,7 @@
 """Which rows and columns of a file are data, and how fills are spelt."""
 
+import csv
+from collections import Counter
 from pathlib import Path
 
 import distributed
@@ -47,9 +49,9 @@ def test_mixed_units_are_not_numbers(run):
     assert filled(run, lines(with_gap(SIZE), 3 * SIZE, money, header="a,b,c"))[0]["carried"] == [
         "c"
     ]
-    Path("in.csv").write_text(lines(SIZE, with_gap([f"{v}%" for v in SIZE], "0.5"), header="a,b"))
-    message = run("complete", "in.csv", "-o", "out.csv", fails=True)
-    assert "row 9, column b: '0.5' is not in the unit of the rest" in message
+    content = lines(SIZE, with_gap([f"{v}%" for v in SIZE], "0.5"), header="a,b")
+    summary, written = filled(run, content)
+    assert (summary["observed"], summary["filled"], written) == (119, 0, content.splitlines())
 
 
 def test_a_column_far_from_zero_keeps_its_digits(run):
@@ -133,17 +135,25 @@ def test_the_list_of_outliers_does_not_replace_the_users_file(run):
     )
 
 
-def test_published_files_change_only_in_their_gaps(run, data_dir):
+@pytest.mark.parametrize("command", ["complete", "rpca"])
+def test_published_files_change_only_in_their_gaps(run, data_dir, command):
     for path in (data_dir / "tables/published").iterdir():
-        summary = run("complete", path, "-o", "out.csv")
-        before, after = (
-            pd.read_csv(
-                file, header=None, dtype=str, keep_default_na=False, encoding="latin1"
-            ).to_numpy()
-            for file in (path, "out.csv")
-        )
-        assert set(before[before != after]) <= {"", "?"}, path.name
-        assert np.sum(before != after) == summary["filled"], path.name
+        summary = run(command, path, "-o", output := Path(f"out{path.suffix}"))
+        texts = [file.read_text("latin1") for file in (path, output)]
+        separator = "\t" if "\t" in texts[0] else ","
+        before, after = (csv.reader(text.splitlines(), delimiter=separator) for text in texts)
+        changed = [
+            (str(number), old.strip())
+            for number, rows in enumerate(zip(before, after, strict=True), 1)
+            for old, new in zip(*rows, strict=True)
+            if old != new
+        ]
+        listed = []
+        if command == "rpca":
+            listing = csv.DictReader(Path("out.outliers.csv").read_text().splitlines())
+            listed = [(line["row"], line["value"]) for line in listing]
+        assert Counter(c for c in changed if c[1] not in ("", "?", ":")) <= Counter(listed), path
+        assert sum(old in ("", "?", ":") for _, old in changed) == summary["filled"], path.name
 
 
 @pytest.mark.parametrize("name", ["out.parquet", "out.xlsx", "out.tsv.gz", "out.csv.zip"])

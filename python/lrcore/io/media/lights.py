@@ -74,7 +74,7 @@ def _read_table(path: Path) -> Array:
     if any(sum(map(bool, row)) > 1 for row in grid.rows):
         grid.rows[:1] = [[] if sum(map(bool, row)) == 1 else row for row in grid.rows[:1]]
     layout = find_layout(grid, (), None)
-    return layout.values[:, measured_columns(layout, layout.used_columns())]
+    return layout.numbers(measured_columns(layout, layout.used_columns()))
 
 
 def _read_lp(path: Path) -> tuple[list[str], Array]:

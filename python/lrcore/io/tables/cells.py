@@ -5,12 +5,13 @@ from collections.abc import Mapping, Sequence
 from typing import Protocol, TypeAlias
 
 from ..._support import Array
+from .numbers import BRACKETED, FLAG
 
 Cell: TypeAlias = str | float
 # For each changed row, its new values by column.
 Changes: TypeAlias = Mapping[int, Mapping[int, float]]
 # A leading zero, or more digits than a float holds: as a number, this would be another code.
-CODE = re.compile(r"\s*(0\d+|-?\d{16,})\s*")
+_CODE = re.compile(r"\s*(0\d+|-?\d{16,})\s*")
 
 
 class Body(Protocol):
@@ -20,6 +21,11 @@ class Body(Protocol):
     names: list[str]
     values: Array
     text: Array
+
+
+def stays_text(cell: str) -> bool:
+    """Whether a typed format would lose something by storing this cell's number in its place."""
+    return bool(_CODE.fullmatch(cell) or FLAG.search(cell) or BRACKETED.fullmatch(cell.strip()))
 
 
 def changed(row: Sequence[Cell], changes: Mapping[int, float]) -> list[Cell]:

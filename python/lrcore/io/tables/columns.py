@@ -11,7 +11,7 @@ from .numbers import unit_of
 
 # A name alone settles nothing: "reaction time" and "body mass index" are measurements.
 _CODE_NAME = re.compile(
-    r"(?i:(.*[ _.-])?(id|zip|zip.?code|post.?code|postal.?code|fips)|id[ _.-].*)|.*[a-z]I[dD]"
+    r"(?i:(.*[ _.-])?(ids?|zip|zip.?code|post.?code|postal.?code|fips)|id[ _.-].*)|.*[a-z]I[dD]"
 )
 _LABEL_NAME = re.compile(r"(.*[ _.-])?(date|timestamp|label)|index|time|unnamed.*", re.IGNORECASE)
 _ORDER_NAME = re.compile(r"(.*[ _.-])?(index|date|time|timestamp)|unnamed.*", re.IGNORECASE)
@@ -47,7 +47,6 @@ def measured_columns(layout: Layout, candidates: Sequence[int]) -> list[int]:
         text = layout.text[:, index]
         numbers = np.count_nonzero(~np.isnan(layout.values[:, index]))
         if numbers > text.sum() and not _is_label(layout, index):
-            layout.refuse_text(index)
             found.append(index)
         elif text.any() and unit_of(cell := layout.cell(int(text.argmax()), index)):
             warn(
@@ -56,6 +55,20 @@ def measured_columns(layout: Layout, candidates: Sequence[int]) -> list[int]:
                 column=layout.names[index],
             )
     return found
+
+
+def warn_of_carried(layout: Layout, columns: Sequence[int]) -> None:
+    """Count what stays as it is among the data: other cells in these columns, and unlike rows."""
+    strays = {i: at for i in columns if (at := np.flatnonzero(layout.text[:, i])).size}
+    counts = [(layout.names[i], len(at)) for i, at in strays.items()]
+    firsts = (layout.cell(at[0], i) for i, at in strays.items())
+    listed = (f"{n} in {name} (such as {next(firsts)!r})" for name, n in counts)
+    if counts:
+        message = "cells that are not numbers stay as they are, unless --missing names them"
+        warn("cells_carried", f"{message}: {', '.join(listed)}", counts=counts)
+    if rows := layout.skipped:
+        message = f"rows unlike the data stay as they are ({len(rows)}, from row {rows[0]})"
+        warn("rows_carried", message, rows=rows)
 
 
 def _is_label(layout: Layout, index: int) -> bool:

@@ -5,11 +5,13 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
+from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
 from .limits import check_cells
+from .numbers import is_number
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
@@ -22,9 +24,7 @@ _MARKS = (
 _UNMARKED = {"utf-8-sig": "utf-8", "utf-16": None, "utf-32": "utf-32-le"}
 # The csv module takes one character. This one is a lone surrogate, which no decoder gives.
 _STAND_IN = "\ud800"
-# Within a label, "::" joins words. As a separator, it sets off a number or a gap.
-_AFTER_COLONS = re.compile(r"::[ \"]*([+-]?\d*[.,]?\d+([eE][+-]?\d+)?)?[ \"]*(::|\s*$)")
-_SAMPLE_LINES = 300
+_SAMPLE = 300  # Lines.
 
 
 class Decoded(NamedTuple):
@@ -83,51 +83,50 @@ def split(path: Path, text: str) -> tuple[list[list[str]], list[str], str]:
     separator = _separator(lines)
     if lines and separator != " ":
         check_cells(path, len(lines), text.count(separator) // len(lines))
-    taken: list[str] = []
-
-    def feed() -> Iterator[str]:
-        for line in lines:
-            taken.append(line)
-            yield line
-
-    rows, source, done = [], [], 0
-    try:
-        for row in _rows(feed(), separator):
-            rows.append(row)
-            source.append("".join(taken))
-            done += len(taken)
-            taken.clear()
-    except csv.Error as error:
-        raise ValueError(f"{path}, line {done + 1}: bad quoting ({error})") from None
+    rows, source, start = [], [], 0
+    while start < len(lines):
+        # A quote in a comment opens nothing.
+        end = start + 1 if lines[start].startswith("# ") else len(lines)
+        try:
+            row, count = _row(map(lines.__getitem__, range(start, end)), separator)
+        except csv.Error as error:
+            row, count = [lines[start].strip()], 1
+            if row[0][0] != "#" and any(map(is_number, row[0].split(separator))):
+                raise ValueError(f"{path}, line {start + 1}: bad quoting ({error})") from None
+        rows.append(row)
+        source.append("".join(lines[start : start + count]))
+        start += count
     check_cells(path, len(rows), max(map(len, rows), default=0))
     return rows, source, separator
 
 
-def _rows(lines: Iterable[str], separator: str, strict: bool = True) -> Iterator[list[str]]:
+def _row(lines: Iterable[str], separator: str, strict: bool = True) -> tuple[list[str], int]:
+    """The first row's cells, and how many lines it takes."""
     if separator == "::":
-        rows = _rows((line.replace("::", _STAND_IN) for line in lines), _STAND_IN, strict)
-        return ([cell.replace(_STAND_IN, "::") for cell in row] for row in rows)
-    if separator == " ":
-        lines = (line.strip() for line in lines)
-    return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
+        row, count = _row((line.replace("::", _STAND_IN) for line in lines), _STAND_IN, strict)
+        return [cell.replace(_STAND_IN, "::") for cell in row], count
+    lines = map(str.strip, lines) if separator == " " else lines
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
+    return next(reader), reader.line_num
 
 
 def _separator(lines: list[str]) -> str:
-    """The first candidate that cuts most lines into the same number of cells."""
+    """The first candidate that cuts most lines alike, of those in which it sets off numbers."""
     if lines and (declared := re.fullmatch(r"sep=(.)\s*?", lines[0])):
         return declared[1]
+    lines = [line for line in lines if line.strip() and not line.startswith("# ")]
     # A whole line is one cell to a wrong candidate, and the csv module limits a cell's length.
-    sample = [line[: csv.field_size_limit() - 1] for line in lines[:_SAMPLE_LINES] if line.strip()]
-    if sum(bool(_AFTER_COLONS.search(line)) for line in sample) > len(sample) / 2:
-        return "::"
-    scores = {}
-    for candidate in "\t;|, ":
-        widths = Counter(len(row) for row in _rows(sample, candidate, strict=False))
-        if sum(n for width, n in widths.items() if width > 1) > len(sample) / 2:
-            scores[candidate] = max(n for width, n in widths.items() if width > 1) / len(sample)
-    if not scores:
-        return ","
-    marks = [candidate for candidate in scores if candidate != " "] or [" "]
+    sample = [line[: csv.field_size_limit() - 1] for line in lines[:: len(lines) // _SAMPLE + 1]]
+    votes = {candidate: Counter[int]() for candidate in ("::", "\t", ";", "|", ",", " ")}
+    for candidate, line in product(votes, sample):
+        if len(cells := _row([line], candidate, strict=False)[0]) > 1:
+            numbers = sum(map(is_number, cells))
+            # Spaces also part words, so there a line counts by its share of numbers.
+            weight = _SAMPLE * numbers // (len(cells) if candidate == " " else max(numbers, 1))
+            votes[candidate][len(cells)] += 1 + weight
+    scores = {candidate: max(widths.values(), default=0) for candidate, widths in votes.items()}
+    marks = [c for c in votes if c != " " and votes[c].total() > max(scores.values()) / 2]
+    marks = marks or [" " if scores[" "] else ","]
     return next(c for c in marks if scores[c] >= 0.6 * max(scores[m] for m in marks))
 
 

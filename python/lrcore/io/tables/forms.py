@@ -36,7 +36,8 @@ def read_form(
     if form is None and not columns and _are_triplets(layout, others):
         return Triplets(layout, others[:3])
     for index in chosen:
-        layout.refuse_text(index)
+        if layout.text[:, index].any() and np.isnan(layout.values[:, index]).all():
+            raise ValueError(f"--columns: column {layout.names[index]} holds no numbers")
     keys = None if form == "table" else find_keys(layout, others, trusted=form == "panel")
     if form == "panel" and keys is None:
         raise ValueError(

@@ -43,6 +43,10 @@ class Grid:
         """Whether the first row certainly holds the columns' names."""
         return self.table is not None
 
+    def cell(self, row: int, index: int) -> str:
+        """Empty outside the row."""
+        return self.rows[row][index] if 0 <= index < len(self.rows[row]) else ""
+
     def row_number(self, index: int) -> int:
         """A row as the user's file counts it. Parquet's names are not a row."""
         return index + 1 - self.named

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._data import Labels
 from ..._support import Array, MatrixLike
+from .columns import warn_of_carried
 from .grid_output import Cell, Written, write_grid
 from .layout import Layout
 from .spelling import Spelling
@@ -24,7 +25,8 @@ class GridSource(ABC):
     times: Array | None = None
     time_axis = 1
 
-    def __init__(self, layout: Layout, read: Sequence[int]) -> None:
+    def __init__(self, layout: Layout, read: Sequence[int], keys: int = 0) -> None:
+        warn_of_carried(layout, read[keys:])
         self.layout = layout
         self.carried = [layout.names[i] for i in layout.used_columns() if i not in read]
         self._spelling = cache(lambda column: Spelling.of(layout, column))
@@ -40,9 +42,10 @@ class GridSource(ABC):
         return rows[wanted], cols[wanted]
 
     def is_writable(self, rows: Array, cols: Array) -> Array:
-        """Whether the file has these cells, and holds no formula in them."""
+        """Whether the file has these cells, and holds no formula or text in them."""
         lines, columns = self.places(rows, cols)
-        return np.asarray((lines >= 0) & ~self.layout.locked[lines, columns])
+        is_kept = self.layout.locked[lines, columns] | self.layout.text[lines, columns]
+        return np.asarray((lines >= 0) & ~is_kept)
 
     def label(self, row: int, col: int) -> tuple[str, str]:
         """A cell's row number in the file, and its column's name."""

@@ -1,25 +1,24 @@
 """Finds a grid's header and its rows of data, and reads their numbers."""
 
-import re
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..._support import Array, warn
+from .block import Block
 from .grid import Grid
-from .numbers import decimal_mark, mixed_units, parse, unit_of
+from .numbers import are_debits, decimal_mark, is_number, mixed_units, parse
 
-_TOP = 30  # Titles and headers end within this many rows.
 _CELLS_READ = 200_000  # To find the decimal mark.
-_LEVELS = 4  # Header rows that may hold numbers.
-_TOTAL = re.compile(r"(grand )?(totals?|sum):?", re.IGNORECASE)
 
 
 @dataclass
 class Layout:
-    """`values`, `text` and `locked` cover all columns of the data rows: `rows` of the grid."""
+    """`values`, `text` and `locked` cover all columns of the data rows: `rows` of the grid.
+
+    `text` is what is neither a number nor a gap. `skipped` numbers the other rows of numbers.
+    """
 
     grid: Grid
     decimal: str
@@ -29,16 +28,16 @@ class Layout:
     values: Array
     text: Array
     locked: Array
+    skipped: list[int]
 
     def column(self, index: int) -> list[str]:
         """A column's cells in the data rows."""
-        rows = (self.grid.rows[row] for row in self.rows)
+        rows = map(self.grid.rows.__getitem__, self.rows.tolist())
         return [row[index].strip() if index < len(row) else "" for row in rows]
 
     def cell(self, row: int, index: int) -> str:
         """One cell of a data row."""
-        cells = self.grid.rows[int(self.rows[row])]
-        return cells[index].strip() if index < len(cells) else ""
+        return self.grid.cell(self.rows[row], index).strip()
 
     def row_number(self, row: int) -> int:
         """A data row as the file counts it."""
@@ -58,161 +57,93 @@ class Layout:
         is_word = np.isnan(values) & self.text[:, index].any()  # "NA" is also Namibia.
         return bool((is_word | (values % 1 == 0)).all()) and "" not in self.column(index)
 
-    def refuse_text(self, index: int) -> None:
-        """Report the first word in a column of numbers."""
-        if (stray := np.flatnonzero(self.text[:, index])).size:
-            word, cells = self.cell(stray[0], index), self.column(index)
-            if unit_of(word) or (unit_of(f"{word}%") and any(map(unit_of, cells))):
-                raise ValueError(
-                    f"{self.where(stray[0], index)}: {word!r} is not in the unit of the rest; "
-                    "mend it, or leave the column out with --ignore"
-                )
+    def numbers(self, columns: Sequence[int]) -> Array:
+        """These columns, for a reader that can carry nothing: cameras, tracks or lights."""
+        if self.skipped:
+            raise ValueError(f"{self.grid.path}, row {self.skipped[0]} is unlike the other rows")
+        for row, at in np.argwhere(self.text[:, columns]):
+            word = self.cell(row, columns[at])
             raise ValueError(
-                f"{self.where(stray[0], index)}: {word!r} is not a number; "
-                "if it marks a missing value, "
-                f"pass --missing={word!r}, or leave the column out with --ignore"
+                f"{self.where(row, columns[at])}: {word!r} is not a number; "
+                f"if it marks a missing value, pass --missing={word!r}"
             )
+        return self.values[:, columns]
 
 
 def find_layout(grid: Grid, missing: Sequence[str], decimal: str | None) -> Layout:
-    """Parse every cell, and set titles, headers, blank rows, totals and footnotes aside."""
+    """Parse every cell, and set comments, titles, headers, totals and notes aside."""
     width = max(map(len, grid.rows), default=0)
     cells = [cell for row in grid.rows for cell in (*row, *[""] * (width - len(row)))]
-    decimal = decimal or _decimal_mark(grid, cells[:_CELLS_READ])
-    values, text = (a.reshape(len(grid.rows), width) for a in parse(cells, decimal, missing))
-    numbers = ~np.isnan(values)
-    numeric = numbers.sum(axis=0) > text[_TOP:].sum(axis=0) + text[:_TOP][
-        numbers[:_TOP].any(axis=1)
-    ].sum(axis=0)
-    if not numeric.any():
-        raise ValueError(f"{grid.path} has no column of numbers")
-    filled = np.array([sum(bool(cell.strip()) for cell in row) for row in grid.rows])
-    headers, first = (
-        ([0], 1) if grid.named else _top(values[:, numeric], text[:, numeric], filled, width)
-    )
-    header = max(headers, key=filled.__getitem__, default=None)
-    rows = [row for row in range(first, len(filled)) if filled[row] or grid.named]
-    # pandas writes the index's name on a line of its own below several headers.
-    if len(headers) > 1 and rows and filled[rows[0]] == 1 and text[rows[0], 0] and numeric[0]:
-        rows.pop(0)
-    # An entity that is called Total has more rows than one.
-    if len(rows) > 1 and _is_total(grid.rows[rows[0]]) and not _is_total(grid.rows[rows[1]]):
-        rows.pop(0)
-    while rows and _is_footnote(
-        grid.rows[rows[-1]], numbers[rows[-1]], text[rows[-1]], filled[rows[-1]], numeric
-    ):
-        rows.pop()
-    _check_widths(grid, rows, header)
+    decimal, with_comma = [decimal] * 2 if decimal else _decimal_marks(grid, cells[:_CELLS_READ])
+    parsed = parse(cells, decimal, with_comma, missing)
+    values, text, words = (a.reshape(len(grid.rows), width) for a in parsed)
+    block = Block(grid, values, words)
+    rows, headers = _aligned(grid, block), block.headers
+    width = max(len(grid.rows[row]) for row in (*rows, *headers[:1]))
     is_from_r = (  # R writes no name above its row names.
-        header is not None
-        and len(grid.rows[header]) + 1 == width
-        and all(len(grid.rows[row]) == width for row in rows)
-        and text[rows, 0].all()
+        bool(headers)
+        and {len(grid.rows[row]) for row in rows} == {len(grid.rows[headers[0]]) + 1}
+        and bool(text[rows, 0].all())
     )
-    levels = [[""] * bool(is_from_r) + grid.rows[row] for row in headers]
-    names = _names(levels, 0 if header is None else headers.index(header), width)
+    levels = {row: [grid.cell(row, i - is_from_r).strip() for i in range(width)] for row in headers}
+    names = levels[headers[0]] if headers else [""] * width
+    if len(set(filter(None, names))) < sum(map(bool, names)):
+        names = [
+            " ".join(filter(None, (levels[r][i] for r in sorted(levels)))) for i in range(width)
+        ]
+    names = [name or str(i + 1) for i, name in enumerate(names)]
     locked = np.zeros(values.shape, bool)
     for place in grid.locked:
         locked[place] = True
+    values, text, locked = (a[rows, :width] for a in (values, text, locked))
+    skipped = sorted(map(grid.row_number, {*block.skipped, *block.rows.tolist()} - set(rows)))
     layout = Layout(
-        grid,
-        decimal,
-        np.array(rows, int),
-        names,
-        bool(headers),
-        values[rows],
-        text[rows],
-        locked[rows],
+        grid, decimal, np.array(rows), names, bool(headers), values, text, locked, skipped
     )
-    for index in range(width):
-        mixed = mixed_units(layout.column(index), layout.values[:, index])
-        layout.values[mixed, index], layout.text[mixed, index] = np.nan, True
+    for index, name in enumerate(names):
+        column = layout.column(index)
+        mixed = mixed_units(column, values[:, index])
+        values[mixed, index], text[mixed, index] = np.nan, True
+        if (debits := are_debits(column, values[:, index])).any():
+            values[debits, index] *= -1
+            warn(
+                "sign_guessed",
+                f"column {name}: numbers in brackets are read as negative",
+                column=name,
+            )
     return layout
 
 
-def _decimal_mark(grid: Grid, cells: list[str]) -> str:
-    """A typed file's numbers have a point. Only where it has none can its text have commas."""
-    if grid.typed and any(
-        "." in cell and unit_of(f"{cell}%") and "," not in cell for cell in cells
-    ):
-        return "."
+def _decimal_marks(grid: Grid, cells: list[str]) -> tuple[str, str]:
+    """The file's, and that of cells with a comma, which in a workbook are text among numbers."""
     try:
-        return decimal_mark(cells, grid.separator)
+        mark = decimal_mark([c for c in cells if "," in c or not grid.typed], grid.separator)
     except ValueError:
-        if grid.typed:
-            return "."
-        raise
+        if not grid.typed:
+            raise
+        mark = "."
+    if grid.typed and any("." in c and "," not in c and is_number(c) for c in cells):
+        return ".", mark if grid.workbook else "."
+    return mark, mark
 
 
-def _names(levels: list[list[str]], fullest: int, width: int) -> list[str]:
-    """The fullest header's names, or all the headers' if those repeat; else numbers from 1."""
-    table = [[cell.strip() for cell in (*row, *[""] * (width - len(row)))] for row in levels]
-    names = table[fullest] if table else [""] * width
-    if len(set(filter(None, names))) < sum(map(bool, names)):
-        names = [" ".join(filter(None, parts)) for parts in zip(*table, strict=True)]
-    return [name or str(i + 1) for i, name in enumerate(names)]
-
-
-def _top(values: Array, text: Array, filled: Array, width: int) -> tuple[list[int], int]:
-    """The headers' rows, and the first row of data."""
-    wordy = 2 * text[:_TOP].sum(axis=1) > values.shape[1] - (values.shape[1] > 2)
-    wordy &= filled[:_TOP] >= min(2, width)
-    full = np.flatnonzero(2 * (~np.isnan(values[:_TOP])).sum(axis=1) > values.shape[1])
-    # A title may hold a number or two, but not two rows of them, unless they number the columns'
-    # groups above a row that is all words.
-    numbering = ~np.maximum.accumulate((np.nan_to_num(values[:_LEVELS]) % 1 != 0).any(axis=1))
-    closing = np.flatnonzero(numbering & text[:_LEVELS].all(axis=1) & (values.shape[1] > 1))
-    if len(full) > 1 and closing.size and full[0] < closing[-1]:
-        return list(range(min(full[0], wordy.argmax()), closing[-1] + 1)), int(closing[-1]) + 1
-    wordy[full[1] if len(full) > 1 else _TOP :] = False
-    if headers := np.flatnonzero(wordy).tolist():
-        return headers, headers[-1] + 1
-    first = int(np.argmax(~np.isnan(values).all(axis=1)))
-    if text[first].any() or _is_scale(values[first], values[first + 1 :]):
-        return [first], first + 1
-    return [], first
-
-
-def _is_scale(row: Array, rest: Array) -> bool:
-    """Whether a first row of numbers is a header: years, positions or wavelengths."""
-    steps = np.diff(row[1:] if len(row) > 3 and np.isnan(row[0]) else row)
-    if len(steps) < 2 or not (steps > 0).all() or len(rest) < 3:
-        return False
-    rising = (np.diff(rest, axis=1) <= 0).any(axis=1).mean() < 0.5
-    years = (row[1:] % 1 == 0).all() and 1800 < row[1] < row[-1] < 2200 and np.ptp(steps) == 0
-    return bool(years or (not rising and (len(steps) > 6 or (steps == 1).all())))
-
-
-def _is_total(row: list[str]) -> bool:
-    return bool(_TOTAL.fullmatch(row[0].strip()))
-
-
-def _is_footnote(row: list[str], numbers: Array, text: Array, filled: int, numeric: Array) -> bool:
-    if _is_total(row):
-        return True
-    lone_text = filled == 1 and text.any() and not numbers.any()
-    return bool(lone_text and (len(row) < len(numeric) or text[numeric].any()))
-
-
-def _check_widths(grid: Grid, rows: list[int], header: int | None) -> None:
-    if not rows:
-        raise ValueError(f"{grid.path} has no rows of data")
-    usual = Counter(len(grid.rows[row]) for row in rows).most_common(1)[0][0]
-    named = usual if header is None else len(grid.rows[header])
-    for row in rows:
-        cells = grid.rows[row]
-        if any(cell.strip() for cell in cells[max(named, min(usual, named + 1)) :]):
-            raise ValueError(
-                f"{grid.path}, row {grid.row_number(row)} has {len(cells)} cells, "
-                f"where {named} are expected; does a value hold the separator {grid.separator!r}?"
-            )
-    if short := [grid.row_number(row) for row in rows if len(grid.rows[row]) < min(usual, named)]:
-        if grid.separator == " ":
-            raise ValueError(
-                f"{grid.path}, row {short[0]} is short, and spaces cannot show what is missing"
-            )
-        warn(
-            "short_rows",
-            f"{len(short)} rows are short, from row {short[0]}, and end in missing values",
-            rows=short,
+def _aligned(grid: Grid, block: Block) -> list[int]:
+    """The rows whose cells fit under the names. Spaces cannot show what a short row lacks."""
+    named = len(grid.rows[block.headers[0]]) if block.headers else block.width
+    least, most = min(block.width, named), max(named, min(block.width, named + 1))
+    rows = block.rows.tolist()
+    long = {row for row in rows if "".join(grid.rows[row][most:]).strip()}
+    if 2 * len(long) > len(rows):
+        raise ValueError(
+            f"{grid.path}, row {grid.row_number(min(long))} has {len(grid.rows[min(long)])} cells, "
+            f"where {named} are expected; does a value hold the separator {grid.separator!r}?"
         )
+    short = [row for row in rows if len(grid.rows[row]) < least]
+    if grid.separator == " ":
+        long.update(short)
+    elif at := list(map(grid.row_number, short)):
+        message = f"{len(at)} rows are short, from row {at[0]}, and end in missing values"
+        warn("short_rows", message, rows=at)
+    if not (rows := [row for row in rows if row not in long]):
+        raise ValueError(f"{grid.path} has no rows of data")
+    return rows

@@ -7,8 +7,13 @@ import numpy as np
 
 from ..._support import Array
 
-GAPS = {"", "na", "n/a", "nan", "null", "none", "?", "#n/a", "<na>", "..", "..."}
-_TIDY = str.maketrans({"−": "-", "\xa0": " ", "\u202f": " ", "’": " ", "'": " "})
+GAPS = {"", "na", "n/a", "nan", "null", "none", "?", "#n/a", "<na>", "..", "...", ":"}
+_TIDY = str.maketrans("−\xa0\u202f’'０１２３４５６７８９．，＋－", "-    0123456789.,+-")
+# Footnote signs, and statisticians' letters for estimated, provisional and so on. Other letters may
+# be a unit or a multiplier, as in 3 kg and 2 bn, and then the number alone would be wrong.
+FLAG = re.compile(r"(?<=[\d%)])(\s?([*†‡]+|\[[a-z]]|\([a-z]\))|\s(?!bn)[b-fnprsuz]{1,3})\s*$")
+BRACKETED = re.compile(r"\(([\d.,' ]+)\)")
+_TRAILING_MINUS = re.compile(r"([\d.,' ]+)-")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 and 1.234 could be either.
 _CURRENCY = "(?:[A-Z]{1,2})?[$€£¥₹₩]"
 _ANY_UNIT = re.compile("[%$€£¥₹₩]")
@@ -26,7 +31,7 @@ _NUMBER = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 def decimal_mark(cells: Sequence[str], separator: str) -> str:
     """The mark that most cells can only have been written with."""
     votes, doubtful = {".": 0, ",": 0}, ""
-    for cell in (_tidy(affixes(cell)[1]) for cell in cells):
+    for cell in map(_bare, cells):
         if _EITHER.fullmatch(cell):
             doubtful = cell if "," in cell or (separator == ";" and not doubtful) else doubtful
         elif (dot := bool(_NUMBER["."].fullmatch(cell))) != bool(_NUMBER[","].fullmatch(cell)):
@@ -36,30 +41,57 @@ def decimal_mark(cells: Sequence[str], separator: str) -> str:
     return "," if votes[","] > votes["."] else "."
 
 
-def parse(cells: Sequence[str], decimal: str, missing: Sequence[str]) -> tuple[Array, Array]:
-    """Return the values, with NaN where there is none, and which cells are text."""
-    pattern, group = _NUMBER[decimal], "," if decimal == "." else "."
+def parse(
+    cells: Sequence[str], decimal: str, with_comma: str, missing: Sequence[str]
+) -> tuple[Array, Array, Array]:
+    """The values or NaN, the cells that are not gaps either, and those of them that are words."""
     gaps = GAPS | {_tidy(word).lower() for word in missing}
 
     def value(cell: str) -> float:
-        """Infinity stands for text."""
+        """∞ stands for a word, and −∞ for a remark on a value, such as `<0.15` or `: c`."""
         if _tidy(cell).lower() in gaps:
             return np.nan
-        cell = _tidy(affixes(cell)[1])
-        if not pattern.fullmatch(cell):
-            return np.inf
-        return float(cell.replace(group, "").replace(" ", "").replace(decimal, "."))
+        cell, mark = _bare(cell), with_comma if "," in cell else decimal
+        if not _NUMBER[mark].fullmatch(cell):
+            return -np.inf if cell.startswith(tuple("<>≤≥:")) else np.inf
+        return float(
+            cell.replace("," if mark == "." else ".", "").replace(" ", "").replace(mark, ".")
+        )
 
     known = {cell: value(cell) for cell in set(cells)}
     values = np.fromiter(map(known.__getitem__, cells), float, len(cells))
-    text = np.isinf(values)
+    text, words = np.isinf(values), values == np.inf
     values[text | np.isin(values, sentinels(missing))] = np.nan
-    return values, text
+    return values, text, words
+
+
+def _bare(cell: str) -> str:
+    """A cell without its unit, flag or brackets, and with its sign in front."""
+    cell = _tidy(affixes(cell)[1])
+    if found := cell[-1:] in ")-" and (
+        BRACKETED.fullmatch(cell) or _TRAILING_MINUS.fullmatch(cell)
+    ):
+        return "-" * cell.endswith("-") + found[1].strip()
+    return cell
+
+
+def are_debits(cells: Sequence[str], values: Array) -> Array:
+    """Brackets mark a doubtful value, or a negative one if the column has no minus and reaches 0.
+
+    It does if the step across zero would be no wider than the range of its other values.
+    """
+    known, inside = ~np.isnan(values), np.zeros(len(cells), bool)
+    if "(" in "".join(cells):
+        inside = known & [cell[:1] == "(" and not unit_of(cell) for cell in cells]
+    if not (inside.any() and (plain := values[known & ~inside]).size):
+        return inside & False
+    return np.asarray(inside & (0 <= plain.min() <= np.ptp(plain) - values[inside].min()))
 
 
 def affixes(cell: str) -> tuple[str, str, str]:
     """A cell's currency sign before, its number, and its currency or percent sign after."""
     cell = cell.strip()
+    cell = cell if cell[-1:].isdigit() else FLAG.sub("", cell)
     if not _ANY_UNIT.search(cell):
         return "", cell, ""
     is_debit = cell[0] + cell[-1] == "()"  # As accountants write a negative amount.
@@ -68,11 +100,15 @@ def affixes(cell: str) -> tuple[str, str, str]:
     return found[2] or "", ("-" if is_debit else found[1]) + found[3], found[4] or ""
 
 
+def is_number(cell: str) -> bool:
+    """With either decimal mark."""
+    return any(pattern.fullmatch(_bare(cell)) for pattern in _NUMBER.values())
+
+
 def unit_of(cell: str) -> str:
     """The currency or percent sign of a number; empty if it has none."""
-    before, number, after = affixes(cell)
-    is_number = any(pattern.fullmatch(_tidy(number)) for pattern in _NUMBER.values())
-    return (before + after).strip() if (before or after) and is_number else ""
+    before, _, after = affixes(cell)
+    return (before + after).strip() if (before or after) and is_number(cell) else ""
 
 
 def mixed_units(cells: Sequence[str], values: Array) -> Array:

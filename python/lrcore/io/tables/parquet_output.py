@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..._support import require, warn
-from .cells import CODE, Body, Cell, Changes
+from .cells import Body, Cell, Changes, stays_text
 from .grid import Grid
 
 _WHOLE = re.compile(r"\s*[+-]?\d{1,15}\s*")
@@ -37,7 +37,7 @@ def write_parquet(
     for index, (field, column) in enumerate(zip(table.schema, table.columns, strict=True)):
         # A further row repeats IDs that the column has, so each is taken from its first place.
         order: list[int | None] = list(range(len(rows))) if extra or new[index] else []
-        cells = (_cell(grid, row, index).strip() for row in (rows if extra else ()))
+        cells = (grid.cell(row, index).strip() for row in (rows if extra else ()))
         places = {cell: at for at, cell in enumerate(cells) if cell}
         for more in extra:
             cell = more[index] if index < len(more) else ""
@@ -63,10 +63,6 @@ def write_parquet(
         columns.append(column)
     result = pa.Table.from_arrays(columns, schema=pa.schema(fields, metadata or None))
     require("pyarrow.parquet", "cli").write_table(result, path)
-
-
-def _cell(grid: Grid, row: int, index: int) -> str:
-    return grid.rows[row][index] if index < len(grid.rows[row]) else ""
 
 
 def _followed_by(name: str, column: Any, values: list[float]) -> Any:
@@ -113,9 +109,9 @@ def _typed(grid: Grid, body: Body) -> Any:
         )
     columns, names, seen = [], [], Counter[str]()
     for index, name in enumerate(body.names):
-        cells, values = [_cell(grid, row, index) for row in rows], body.values[:, index]
+        cells, values = [grid.cell(row, index) for row in rows], body.values[:, index]
         known = [cell for cell, gap in zip(cells, np.isnan(values), strict=True) if not gap]
-        if body.text[:, index].any() or any(map(CODE.fullmatch, known)):
+        if body.text[:, index].any() or any(map(stays_text, known)):
             columns.append(pa.array([cell or None for cell in cells], pa.string()))
         else:
             numbers = pa.array(values, from_pandas=True)

@@ -22,9 +22,8 @@ class Triplets(GridSource):
     def __init__(self, layout: Layout, columns: Sequence[int]) -> None:
         from scipy.sparse import coo_array
 
-        super().__init__(layout, columns)
+        super().__init__(layout, columns, keys=2)
         *keys, self._value = self.columns = list(columns)
-        layout.refuse_text(self._value)
         (self._rows, row_ids), (self._cols, col_ids) = (numbered(layout, i) for i in keys)
         self.labels = self._ids = row_ids, col_ids
         self._keys = self._rows * len(col_ids) + self._cols
@@ -32,7 +31,8 @@ class Triplets(GridSource):
         self._order = np.argsort(self._keys)
         self._sorted = self._keys[self._order]
         values = layout.values[:, self._value]
-        self._known = known = ~np.isnan(values)
+        known = ~np.isnan(values)
+        self._empty = ~known & ~layout.text[:, self._value]
         self.matrix = coo_array(
             (values[known], (self._rows[known], self._cols[known])),
             shape=(len(row_ids), len(col_ids)),
@@ -50,8 +50,8 @@ class Triplets(GridSource):
 
     def gaps(self, listed_only: bool = False) -> tuple[Array, Array]:
         """The lines with no value; if there are none, every cell that is not listed, if allowed."""
-        if listed_only or not self._known.all():
-            wanted = ~self._known & ~self.layout.locked[:, self._value]
+        if listed_only or self._empty.any():
+            wanted = self._empty & ~self.layout.locked[:, self._value]
             return self._rows[wanted], self._cols[wanted]
         m, n = self.matrix.shape
         if m * n > _MOST_CELLS:

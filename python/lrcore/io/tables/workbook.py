@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ..._support import require, warn
-from .cells import CODE, Body, Cell, Changes
+from .cells import Body, Cell, Changes, stays_text
 from .compressed import DAMAGE
 from .limits import check_cells, check_size
 from .numbers import affixes
@@ -129,7 +129,7 @@ def with_numbers(rows: list[list[Cell]], body: Body) -> dict[tuple[int, int], st
         for column, (cell, value) in enumerate(zip(rows[index], values, strict=False)):
             if not isinstance(cell, str):
                 text = getattr(cell, "text", "")
-            elif math.isnan(value) or CODE.fullmatch(cell):
+            elif math.isnan(value) or stays_text(cell):
                 continue
             else:
                 text, rows[index][column] = cell, value
@@ -152,7 +152,7 @@ def _put(target: Any, value: object) -> None:
     is_time = isinstance(value, datetime.date | datetime.time)
     if isinstance(value, float | Decimal) and not math.isinf(value):
         target.value = None if math.isnan(value) else float(value)
-    elif (isinstance(value, int) and not CODE.fullmatch(str(value))) or (
+    elif (isinstance(value, int) and not stays_text(str(value))) or (
         is_time and getattr(value, "tzinfo", None) is None
     ):
         target.value = value

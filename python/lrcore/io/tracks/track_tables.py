@@ -38,7 +38,7 @@ def read_table(
     else:
         found, layout = _from_matrix(table, layout)
     if layout != POINT_ROWS and rows != grid.rows:
-        find_layout(grid, missing, None)  # Only a point's row may stop early: report the others.
+        find_layout(grid, missing, None).numbers([])  # Only a point's row may stop early.
     return found
 
 
@@ -77,14 +77,7 @@ def _observation_columns(table: Layout, layout: str | None) -> list[int] | None:
 
 def _from_observations(table: Layout, columns: list[int]) -> TrackFile:
     (view, views), (point, points) = (_ids(table, index) for index in columns[:2])
-    for index in columns[2:]:
-        if (stray := np.flatnonzero(table.text[:, index])).size:
-            word = table.cell(stray[0], index)
-            raise ValueError(
-                f"{table.where(stray[0], index)}: {word!r} is not a number; "
-                f"if it marks a missing value, pass --missing={word!r}"
-            )
-    tracks = gathered(table.grid.path, view, point, table.values[:, columns[2:]], views, points)
+    tracks = gathered(table.grid.path, view, point, table.numbers(columns[2:]), views, points)
     return TrackFile(without_marks(tracks), views, points)
 
 
@@ -110,7 +103,7 @@ def _from_matrix(table: Layout, layout: str | None) -> tuple[TrackFile, str]:
         raise ValueError(f"{table.grid.path} has no column of coordinates")
     # A point that is never seen keeps its place, so that the others keep their numbers.
     columns = sorted({*measured, *(set(range(measured[0], measured[-1])) - set(used))})
-    matrix = table.values[:, columns]
+    matrix = table.numbers(columns)
     note = f"; {', '.join(table.names[:3])}… was read as a header" * table.has_header
     layout = matrix_layout(table.grid.path, matrix, layout, note)
     tracks = without_marks(as_tracks(matrix, layout))
