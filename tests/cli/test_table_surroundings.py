@@ -124,17 +124,25 @@ def test_falling_years_under_a_title_are_names(read):
 
 @pytest.mark.parametrize(
     ("cell", "value"),
-    [("52.5 p", 52.5), ("52.5†", 52.5), ("(52.5)", 52.5), ("52.5-", -52.5), ("５２．５", 52.5)],
+    [("52.5 p", 52.5), ("52.5†", 52.5), ("52.5-", -52.5), ("５２．５", 52.5)],
 )
 def test_a_number_with_a_mark(read, cell, value):
     source, said = read([HEAD, ["S", cell, "1", "2", "3"], *ROWS])
     assert (source.matrix[0, 0], said) == (value, {})
 
 
-def test_brackets_are_a_minus_where_a_column_reaches_zero(read):
-    profits = ["(7.5)", *map(str, range(1, 30))]
-    source, said = read([f"{HEAD},e", *([*r, p] for r, p in zip(ROWS, profits, strict=True))])
-    assert (source.matrix[0, 4], said) == (-7.5, {"sign_guessed": {"column": "e"}})
+@pytest.mark.parametrize(
+    ("others", "value", "sign"),
+    [
+        (range(1, 30), -7.5, "negative"),
+        (range(-1, 28), 7.5, "positive"),
+        ([8] * 29, 7.5, "positive"),
+    ],
+)
+def test_brackets_are_a_minus_where_a_column_reaches_zero(read, others, value, sign):
+    column = ["(7.5)", *map(str, others)]
+    source, said = read([f"{HEAD},e", *([*r, c] for r, c in zip(ROWS, column, strict=True))])
+    assert (source.matrix[0, 4], said) == (value, {"sign_guessed": {"sign": sign}})
 
 
 @pytest.mark.parametrize("stray", STRAYS)

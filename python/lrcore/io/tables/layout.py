@@ -8,7 +8,7 @@ import numpy as np
 from ..._support import Array, warn
 from .block import Block
 from .grid import Grid
-from .numbers import are_debits, decimal_mark, is_number, mixed_units, parse
+from .numbers import BRACKETED, are_debits, decimal_mark, is_number, mixed_units, parse
 
 _CELLS_READ = 200_000  # To find the decimal mark.
 
@@ -100,17 +100,16 @@ def find_layout(grid: Grid, missing: Sequence[str], decimal: str | None) -> Layo
     layout = Layout(
         grid, decimal, np.array(rows), names, bool(headers), values, text, locked, skipped
     )
-    for index, name in enumerate(names):
-        column = layout.column(index)
+    inside = np.zeros(values.shape, bool)
+    for index, column in enumerate(map(layout.column, range(width))):
         mixed = mixed_units(column, values[:, index])
         values[mixed, index], text[mixed, index] = np.nan, True
-        if (debits := are_debits(column, values[:, index])).any():
-            values[debits, index] *= -1
-            warn(
-                "sign_guessed",
-                f"column {name}: numbers in brackets are read as negative",
-                column=name,
-            )
+        if "(" in "".join(column):
+            inside[:, index] = [bool(BRACKETED.fullmatch(cell)) for cell in column]
+    if (inside := inside & ~np.isnan(values)).any():
+        sign = "negative" if are_debits(values, inside) else "positive"
+        values[inside] *= -1 if sign == "negative" else 1
+        warn("sign_guessed", f"numbers in brackets ({inside.sum()}) are read as {sign}", sign=sign)
     return layout
 
 

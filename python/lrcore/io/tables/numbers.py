@@ -75,17 +75,16 @@ def _bare(cell: str) -> str:
     return cell
 
 
-def are_debits(cells: Sequence[str], values: Array) -> Array:
-    """Brackets mark a doubtful value, or a negative one if the column has no minus and reaches 0.
+def are_debits(values: Array, inside: Array) -> bool:
+    """Whether the values `inside` brackets are negative, and not just marked as doubtful.
 
-    It does if the step across zero would be no wider than the range of its other values.
+    They are if their columns have no minus, and one of those could cross zero in a step no wider
+    than its range.
     """
-    known, inside = ~np.isnan(values), np.zeros(len(cells), bool)
-    if "(" in "".join(cells):
-        inside = known & [cell[:1] == "(" and not unit_of(cell) for cell in cells]
-    if not (inside.any() and (plain := values[known & ~inside]).size):
-        return inside & False
-    return np.asarray(inside & (0 <= plain.min() <= np.ptp(plain) - values[inside].min()))
+    sizes = np.ma.masked_invalid(values[:, inside.any(axis=0)])
+    plain = np.ma.masked_where(inside[:, inside.any(axis=0)], sizes)
+    step = plain.min(axis=0) + np.ma.masked_where(~plain.mask, sizes).min(axis=0)
+    return not (sizes < 0).any() and bool((step <= sizes.ptp(axis=0)).filled(False).any())
 
 
 def affixes(cell: str) -> tuple[str, str, str]:
