@@ -1,8 +1,10 @@
 """The commands replace only what they wrote, and lose nothing when stopped."""
 
+import contextlib
 import csv
 import errno
 import os
+import resource
 import shutil
 import signal
 from pathlib import Path
@@ -10,9 +12,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 from PIL import Image
+from scipy.spatial.transform import Rotation
 
 from lrcore._support import replacing
 from lrcore.cli import main
+from lrcore.io.media import VideoWriter, open_clip, write_exact
+from lrcore.io.tables import MappedFile
 
 COMMANDS = {
     "align": "align in -o out --model translation",
@@ -157,3 +162,75 @@ def test_names_in_labels_stay_text():
     with Path("out/labels.csv").open(newline="") as file:
         written = {row[0] for row in csv.reader(file)}
     assert written == {"sample", "5.png", *(f"'{name}" for name in names)}
+
+
+@contextlib.contextmanager
+def room_for(size):
+    """A disk that is full once a file has this many bytes."""
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, before[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        *(("t.npy", f"o.{suffix}") for suffix in ("npy", "npz", "mtx", "mat", "csv")),
+        *(("t.csv", f"o.{suffix}") for suffix in ("csv", "csv.gz", "zip", "parquet")),
+    ],
+)
+def test_a_full_disk_is_an_error_and_leaves_nothing(names, capsys):
+    table = np.outer(np.arange(1.5, 21), [3, 1, 4, 2])
+    np.save("t.npy", table)
+    np.savetxt("t.csv", table, delimiter=",")
+    command, before = ["complete", names[0], "-o", names[1]], set(Path().iterdir())
+    assert main(command) == 0
+    size = Path(names[1]).stat().st_size
+    Path(names[1]).unlink()
+    with room_for(size - 1):
+        assert main(command) == 1
+    assert "too large" in capsys.readouterr().err
+    assert set(Path().iterdir()) == before
+
+
+def write_blocks(path):
+    MappedFile(Path("t.npy"), ()).rewrite(path, lambda *_: None)
+
+
+def write_video(path):
+    with VideoWriter(path, open_clip(Path("in")), lossless=path.suffix == ".mkv") as writer:
+        writer.write(np.eye(16))
+
+
+@pytest.mark.parametrize(
+    ("name", "write"),
+    [
+        ("o.npy", write_blocks),
+        ("o.tif", lambda path: write_exact(path, np.eye(9, dtype=np.float32))),
+        ("o.png", lambda path: write_exact(path, np.eye(9, dtype=np.uint8))),
+        ("o.mp4", write_video),
+        ("o.mkv", write_video),
+    ],
+)
+def test_a_writer_notices_that_its_last_byte_is_lost(name, write):
+    np.save("t.npy", np.eye(9))
+    write(path := Path(name))
+    with room_for(path.stat().st_size - 1), pytest.raises(OSError, match="too large"):
+        write(path)
+
+
+def test_sfm_does_not_replace_its_model_or_its_calibration(capsys):
+    pytest.importorskip("pycolmap")
+    points = np.random.default_rng(0).uniform(-1, 1, (30, 3))
+    turns = Rotation.from_rotvec([(0.1 * np.sin(2 * k), 0.15 * k, 0) for k in range(5)])
+    rays = points @ turns.as_matrix() + (0, 0, 4)
+    np.save("tracks.npy", 500 * rays[..., :2] / rays[..., 2:] + 300)
+    assert main(["sfm", "tracks.npy", "--intrinsics", "500,300,300", "-o", "project/sparse"]) == 0
+    Path("out").mkdir()
+    Path("out/cameras.txt").write_text("500 0 300\n0 500 300\n0 0 1\n")
+    for words in ("project -o project/sparse", "tracks.npy --intrinsics out/cameras.txt -o out"):
+        assert main(["sfm", *words.split(), "--force"]) == 1
+        assert "is also an input" in capsys.readouterr().err

@@ -2,7 +2,7 @@
 
 from . import checks
 from .aliases import Array, MatrixLike
-from .atomic import check_writable, replacing
+from .atomic import check_writable, open_output, replacing
 from .build import __version__, build_info
 from .extras import require
 from .memory import LIMIT_VARIABLE, factor_bytes, memory_limit, parse_size, require_memory
@@ -26,6 +26,7 @@ __all__ = [
     "factor_bytes",
     "find_moved_modules",
     "memory_limit",
+    "open_output",
     "parse_size",
     "read_npy",
     "read_npz",

@@ -3,6 +3,7 @@
 import contextlib
 import errno
 import fcntl
+import io
 import os
 import secrets
 import shutil
@@ -10,6 +11,19 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 _CANNOT_SYNC = (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS)  # The file system has no such call.
+
+
+class _WithoutDescriptor(io.BufferedWriter):
+    def fileno(self) -> int:
+        raise io.UnsupportedOperation("fileno")
+
+
+def open_output(path: Path) -> io.BufferedWriter:
+    """Open a file for a library to write bytes to, so that every failed write raises.
+
+    Given a descriptor, NumPy writes through a C buffer of its own and ignores the last flush.
+    """
+    return _WithoutDescriptor(io.FileIO(path, "w"))
 
 
 def check_writable(path: Path) -> None:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .._support import Array, deferred, emit, warn
+from .._support import Array, deferred, emit, open_output, warn
 from ..io.media import ImageStack, Levels, fits_png, write_exact, write_image, write_sheet
 from ._shared import SHEET, add_folder_paths, finished, output_folder, shown, working
 
@@ -56,7 +56,8 @@ def run(arguments: Namespace) -> None:
             write_exact(files[stem + suffixes[0]], image)
             if not fits_png(stack.dtype):
                 write_image(files[f"{stem}.png"], levels.shown(image))
-        np.save(files["transforms.npy"], result.transforms)
+        with open_output(files["transforms.npy"]) as file:
+            np.save(file, result.transforms)
         views = {
             "input: the mean, and some": levels.shown(_common_middle(images)),
             "aligned: the mean, and the same": levels.shown(result.aligned),

@@ -44,7 +44,8 @@ def run(arguments: Namespace) -> None:
         given = replace(given, intrinsics=read_intrinsics(arguments.intrinsics), distortion=None)
     cameras = _COLMAP if model == "projective" else ()
     names = ("scene.npz", "points.ply", "flagged.csv", *cameras, "plot.png")
-    with output_folder(arguments, names) as files:
+    calibration = [Path(" ".join(arguments.intrinsics))] if arguments.intrinsics else []
+    with output_folder(arguments, names, [*given.paths, *calibration]) as files:
         with working("fitting"):
             arrays, points = _projective(given, files) if cameras else _orthographic(model, given)
         if not np.isfinite(points).any():

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._support import Array, require
+from ..._support import Array, open_output, require
 from .page import Header, Page
 from .tiff import is_tiff, tiff_headers, tiff_pages
 
@@ -80,7 +80,8 @@ def write_exact(path: Path, image: Array) -> None:
         path.write_bytes(require("imagecodecs", "cli").png_encode(np.ascontiguousarray(image)))
     else:
         photometric = "rgb" if image.ndim == 3 else "minisblack"
-        require("tifffile", "cli").imwrite(path, image, photometric=photometric)
+        with open_output(path) as file:
+            require("tifffile", "cli").imwrite(file, image, photometric=photometric)
 
 
 @contextlib.contextmanager

@@ -52,7 +52,7 @@ class MappedFile:
                     self.matrix[rows, cols].astype(self._dtype, order="K"), self.marks
                 )
                 change(rows, cols, block)
-                (block.T if self.by_columns else block).tofile(file)
+                file.write(np.ascontiguousarray(block.T if self.by_columns else block).data)
                 release(self.matrix)
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..._data import as_matrix, compress, is_sparse, with_gaps, with_nan
-from ..._support import Array, MatrixLike, read_npy, read_npz, require, require_memory
+from ..._support import Array, MatrixLike, open_output, read_npy, read_npz, require, require_memory
 from .grid import chosen
 from .numbers import sentinels
 from .variables_output import write_mat, write_npz
@@ -71,7 +71,7 @@ class MatrixFile:
             case ".mat":
                 write_mat(path, self._path, self._name, variables)
             case ".npy":
-                with path.open("wb") as file:
+                with open_output(path) as file:
                     np.save(file, dense)
             case ".mtx":
                 with path.open("wb") as file:

@@ -63,6 +63,7 @@ def read_colmap(path: Path) -> TrackFile:
         distortion=distortion if is_radial else None,
         image_sizes=np.array([(camera.width, camera.height) for camera in cameras]),
         points=points,
+        paths=tuple(path for part in PARTS for path in folder.glob(f"{part}.*")),
     )
 
 

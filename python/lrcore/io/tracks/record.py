@@ -33,6 +33,8 @@ class TrackFile:
         Width and height.
     points : (P, 3) or None
         The file's own reconstruction.
+    paths : tuple of Path
+        The files of a model that has several.
     """
 
     tracks: Array
@@ -43,6 +45,7 @@ class TrackFile:
     distortion: Array | None = None
     image_sizes: Array | None = None
     points: Array | None = None
+    paths: tuple[Path, ...] = ()
 
     def write_matches(self, path: Path, chosen: Array) -> None:
         """List the matches where `chosen` (F, P) is True, by the file's own names."""
