@@ -164,6 +164,14 @@ def test_names_in_labels_stay_text():
     assert written == {"sample", "5.png", *(f"'{name}" for name in names)}
 
 
+def test_align_also_writes_a_first_page_under_its_files_name():
+    pages = [Image.open(f"in/{index}.png").copy() for index in (0, 1)]
+    pages[0].save("in/a.tif", save_all=True, append_images=pages[1:])
+    assert main(COMMANDS["align"].split()) == 0
+    first, second = (Path(f"out/a_{page}.png").read_bytes() for page in (1, 2))
+    assert Path("out/a.png").read_bytes() == first != second
+
+
 @contextlib.contextmanager
 def room_for(size):
     """A disk that is full once a file has this many bytes."""

@@ -10,6 +10,8 @@ import openpyxl
 import pandas as pd
 import pytest
 
+from lrcore.io.tables import open_source
+
 SIZE = np.random.default_rng(0).uniform(20, 90, 60).round(1)
 
 
@@ -54,6 +56,13 @@ def test_mixed_units_are_not_numbers(run):
     assert (summary["observed"], summary["filled"], written) == (119, 0, content.splitlines())
 
 
+def test_a_word_among_percentages_stays_and_names_the_option(run):
+    content = lines(SIZE, with_gap([f"{v}%" for v in SIZE], "tbc"), header="a,share")
+    assert filled(run, content)[1] == content.splitlines()
+    with pytest.warns(UserWarning, match="--missing.*'tbc'"):
+        open_source(Path("in.csv"))
+
+
 def test_a_column_far_from_zero_keeps_its_digits(run):
     clock = [f"{1.7e9 + v / 10:.2f}" for v in SIZE]
     _, written = filled(run, lines(SIZE, 3 * SIZE, with_gap(clock), header="a,b,c"))
@@ -92,12 +101,13 @@ def test_the_user_says_which_columns_are_data(run):
     assert "no column 'e', only id, b, c, d" in message
 
 
-def test_measurements_that_could_be_ids_need_the_option(run):
+def test_measurements_that_could_be_ids_name_the_option(run):
     pairs = np.random.default_rng(0).permutation(900)[:200]
     age, height = 20 + pairs // 30, 160 + pairs % 30
     content = lines(age, height, with_gap(0.9 * height - 80), header="age,height,weight")
     Path("in.csv").write_text(content)
-    assert "pass --format table" in run("complete", "in.csv", "-o", "out.csv", fails=True)
+    with pytest.warns(UserWarning, match="pass --format table"):
+        assert open_source(Path("in.csv")).kind == "triplets"
     weight = float(filled(run, content, "--format", "table")[1][8].split(",")[2])
     assert weight == pytest.approx(0.9 * height[7] - 80, abs=0.01)
     assert filled(run, content.replace("age,height", "user,item"))[0]["format"] == "triplets"

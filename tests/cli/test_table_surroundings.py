@@ -10,7 +10,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from lrcore._support import deferred
-from lrcore.io.tables import open_source
+from lrcore.io.tables import find_layout, open_source
+from lrcore.io.tables.grid import Grid
 from lrcore.io.tracks import read_tracks
 
 COMMENTS = ["#", "# Retrieved 2020-02-20, 16:35", '# a 5" gauge,"open', "#see p. 3", "# x\ty;1|2"]
@@ -167,6 +168,13 @@ def test_marks_and_words_reach_typed_formats(run):
         run("complete", "in.csv", "-o", name)
         assert load(name).iloc[0].tolist() == ["S", "52.5 p", "(52.5)", "tbc", 50]
         assert load(name).notna().all(axis=None)
+
+
+@pytest.mark.parametrize(("formulas", "height"), [([4], 3), ([1, 2, 3, 4], 4)])
+def test_a_last_row_of_formulas_is_a_total(formulas, height):
+    rows = [["a", "b"], ["1", "5"], ["4", "2"], ["2", "7"], ["7", "14"]]
+    grid = Grid(Path("in.xlsx"), rows, locked={(row, i) for row in formulas for i in (0, 1)})
+    assert len(find_layout(grid, (), None).rows) == height
 
 
 def test_a_workbooks_text_may_have_decimal_commas(tmp_path):

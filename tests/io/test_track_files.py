@@ -88,12 +88,20 @@ def test_the_numbers_show_the_layout(tmp_path, turn, centre, gaps, transposed):
 def test_an_unclear_layout_names_the_option(tmp_path):
     path, matrix = tmp_path / "t.txt", np.random.default_rng(0).random((40, 60))
     np.savetxt(path, matrix)
-    with pytest.raises(ValueError, match=r"--layout view-rows.*--layout point-rows"):
-        read_tracks(path)
+    with pytest.warns(UserWarning, match=r"--layout view-rows.*--layout point-rows"):
+        np.testing.assert_array_equal(point_rows(read_tracks(path).tracks).T, matrix)
     assert read_tracks(path, layout="point-rows").tracks.shape == (30, 40, 2)
     np.savetxt(path, point_rows(scene().tracks).T[:-1])
     with pytest.raises(ValueError, match="11 rows of numbers"):
         read_tracks(path)
+
+
+def test_named_matches_are_also_listed_by_index(tmp_path):
+    path, chosen = tmp_path / "t.csv", np.zeros((VIEWS, POINTS), bool)
+    path.write_text(lines([[f"p{p}" for p in range(POINTS)], *point_rows(scene().tracks).T], ","))
+    chosen[1, 7] = True
+    read_tracks(path).write_matches(path, chosen)
+    assert path.read_text() == "view,point,view_index,point_index\n1,p7,1,7\n"
 
 
 def test_short_rows_and_marks(tmp_path):

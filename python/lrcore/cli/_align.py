@@ -36,7 +36,15 @@ def run(arguments: Namespace) -> None:
         stems = stack.names
     suffixes = (".png",) if fits_png(stack.dtype) else (".tif", ".png")
     names = [stem + suffix for stem in stems for suffix in suffixes]
-    with output_folder(arguments, (*names, "transforms.npy", SHEET), stack.paths) as files:
+    # The first release read one page of each file in a folder, and wrote it under the file's name.
+    copies = {
+        f"{path.stem}.png": f"{stems[stack.names.index(page)]}.png"
+        for path, page in stack.first_pages.items()
+        if page != path.name
+        and arguments.input.is_dir()
+        and f"{path.stem}.png" not in (*names, SHEET)
+    }
+    with output_folder(arguments, (*names, *copies, "transforms.npy", SHEET), stack.paths) as files:
         images = list(shown(stack.stored(), "reading", len(stack)))
         with working("aligning"), deferred() as said:
             result = align(
@@ -56,6 +64,8 @@ def run(arguments: Namespace) -> None:
             write_exact(files[stem + suffixes[0]], image)
             if not fits_png(stack.dtype):
                 write_image(files[f"{stem}.png"], levels.shown(image))
+        for copy, original in copies.items():
+            files[copy].write_bytes(files[original].read_bytes())
         with open_output(files["transforms.npy"]) as file:
             np.save(file, result.transforms)
         views = {

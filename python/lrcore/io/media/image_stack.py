@@ -45,6 +45,7 @@ class ImageStack:
                     f"{width}×{height}; all images must have one size"
                 )
         self.names = [name for path, pages in files.items() for name in _names(path, len(pages))]
+        self.first_pages = {path: _names(path, len(pages))[0] for path, pages in files.items()}
         self.dtype = _common_type({header.dtype for header in headers})
         self._is_colour = any(header.is_colour for header in headers)
 

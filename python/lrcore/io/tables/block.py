@@ -29,6 +29,12 @@ class Block:
         held = numbers.sum(axis=1)
         self._comments = _comments(grid.rows, held) & (not grid.named)
         totals = _totals(firsts, (held > 0) & ~self._comments)
+        # A last row of formulas, under a row that has plain numbers, sums up the others.
+        if len(ends := np.flatnonzero(held)[-2:].tolist()) == 2:
+            above, last = (
+                {(r, i) for i in np.flatnonzero(numbers[r])} <= grid.locked for r in ends
+            )
+            totals[ends[1]] |= last and not above
         held[self._comments | totals] = 0
         self.width = int(np.bincount(self._lengths, held, 1).argmax())
         voters = (held > 0) & (self._lengths >= self.width)

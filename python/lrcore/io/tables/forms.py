@@ -70,10 +70,9 @@ def _are_triplets(layout: Layout, used: list[int]) -> bool:
     if distinct < 1:
         return False
     first, second, value = (layout.names[i] for i in used[:3])
-    raise ValueError(
-        f"{layout.grid.path}: {first} and {second} could be measurements, or the IDs of {value}; "
-        "pass --format table, --format triplets or --format panel"
-    )
+    message = f"reading {first} and {second} as the IDs of {value}"
+    warn("format_guessed", f"{message}; if they are measurements, pass --format table")
+    return True
 
 
 def _distinct_pairs(layout: Layout, *columns: int) -> float:

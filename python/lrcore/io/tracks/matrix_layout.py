@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..._support import Array
+from ..._support import Array, warn
 
 VIEW_ROWS, POINT_ROWS = "view-rows", "point-rows"
 _UNSEEN = -1  # OpenCV's mark, in both coordinates.
@@ -36,11 +36,13 @@ def matrix_layout(path: Path, matrix: Array, layout: str | None, note: str = "")
             f"if it has a row for each point, pass --layout {POINT_ROWS}"
         )
     if layout is None:
-        raise ValueError(
-            f"{path} could be {rows // 2} views of {columns} points (--layout {VIEW_ROWS}) or "
-            f"{columns // 2} views of {rows} points (--layout {POINT_ROWS}); say which"
+        warn(
+            "layout_guessed",
+            f"reading {path} as {rows // 2} views of {columns} points (--layout {VIEW_ROWS}); "
+            f"if it is {columns // 2} views of {rows} points, pass --layout {POINT_ROWS}",
+            layout=VIEW_ROWS,
         )
-    return layout
+    return layout or VIEW_ROWS
 
 
 def as_tracks(matrix: Array, layout: str) -> Array:

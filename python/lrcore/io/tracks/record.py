@@ -48,12 +48,16 @@ class TrackFile:
     paths: tuple[Path, ...] = ()
 
     def write_matches(self, path: Path, chosen: Array) -> None:
-        """List the matches where `chosen` (F, P) is True, by the file's own names."""
+        """List the matches where `chosen` (F, P) is True by name, and by index if that differs."""
+        are_named = any(
+            names != numbered(len(names)) for names in (self.view_names, self.point_names)
+        )
         with path.open("w", encoding="utf-8", errors="replace", newline="") as file:
             writer = csv.writer(file, lineterminator="\n")
-            writer.writerow(["view", "point"])
+            writer.writerow(["view", "point", *["view_index", "point_index"] * are_named])
             for view, point in np.argwhere(chosen):
-                writer.writerow(map(inert, (self.view_names[view], self.point_names[point])))
+                names = map(inert, (self.view_names[view], self.point_names[point]))
+                writer.writerow([*names, *[view, point] * are_named])
 
 
 def numbered(count: int) -> list[str]:
