@@ -1,5 +1,7 @@
 """Which rows and columns of a file are data, and how fills are spelt."""
 
+import csv
+from collections import Counter
 from pathlib import Path
 
 import distributed
@@ -7,6 +9,8 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+
+from lrcore.io.tables import open_source
 
 SIZE = np.random.default_rng(0).uniform(20, 90, 60).round(1)
 
@@ -47,9 +51,16 @@ def test_mixed_units_are_not_numbers(run):
     assert filled(run, lines(with_gap(SIZE), 3 * SIZE, money, header="a,b,c"))[0]["carried"] == [
         "c"
     ]
-    Path("in.csv").write_text(lines(SIZE, with_gap([f"{v}%" for v in SIZE], "0.5"), header="a,b"))
-    message = run("complete", "in.csv", "-o", "out.csv", fails=True)
-    assert "row 9, column b: '0.5' is not in the unit of the rest" in message
+    content = lines(SIZE, with_gap([f"{v}%" for v in SIZE], "0.5"), header="a,b")
+    summary, written = filled(run, content)
+    assert (summary["observed"], summary["filled"], written) == (119, 0, content.splitlines())
+
+
+def test_a_word_among_percentages_stays_and_names_the_option(run):
+    content = lines(SIZE, with_gap([f"{v}%" for v in SIZE], "tbc"), header="a,share")
+    assert filled(run, content)[1] == content.splitlines()
+    with pytest.warns(UserWarning, match="--missing.*'tbc'"):
+        open_source(Path("in.csv"))
 
 
 def test_a_column_far_from_zero_keeps_its_digits(run):
@@ -90,12 +101,13 @@ def test_the_user_says_which_columns_are_data(run):
     assert "no column 'e', only id, b, c, d" in message
 
 
-def test_measurements_that_could_be_ids_need_the_option(run):
+def test_measurements_that_could_be_ids_name_the_option(run):
     pairs = np.random.default_rng(0).permutation(900)[:200]
     age, height = 20 + pairs // 30, 160 + pairs % 30
     content = lines(age, height, with_gap(0.9 * height - 80), header="age,height,weight")
     Path("in.csv").write_text(content)
-    assert "pass --format table" in run("complete", "in.csv", "-o", "out.csv", fails=True)
+    with pytest.warns(UserWarning, match="pass --format table"):
+        assert open_source(Path("in.csv")).kind == "triplets"
     weight = float(filled(run, content, "--format", "table")[1][8].split(",")[2])
     assert weight == pytest.approx(0.9 * height[7] - 80, abs=0.01)
     assert filled(run, content.replace("age,height", "user,item"))[0]["format"] == "triplets"
@@ -133,17 +145,25 @@ def test_the_list_of_outliers_does_not_replace_the_users_file(run):
     )
 
 
-def test_published_files_change_only_in_their_gaps(run, data_dir):
+@pytest.mark.parametrize("command", ["complete", "rpca"])
+def test_published_files_change_only_in_their_gaps(run, data_dir, command):
     for path in (data_dir / "tables/published").iterdir():
-        summary = run("complete", path, "-o", "out.csv")
-        before, after = (
-            pd.read_csv(
-                file, header=None, dtype=str, keep_default_na=False, encoding="latin1"
-            ).to_numpy()
-            for file in (path, "out.csv")
-        )
-        assert set(before[before != after]) <= {"", "?"}, path.name
-        assert np.sum(before != after) == summary["filled"], path.name
+        summary = run(command, path, "-o", output := Path(f"out{path.suffix}"))
+        texts = [file.read_text("latin1") for file in (path, output)]
+        separator = "\t" if "\t" in texts[0] else ","
+        before, after = (csv.reader(text.splitlines(), delimiter=separator) for text in texts)
+        changed = [
+            (str(number), old.strip())
+            for number, rows in enumerate(zip(before, after, strict=True), 1)
+            for old, new in zip(*rows, strict=True)
+            if old != new
+        ]
+        listed = []
+        if command == "rpca":
+            listing = csv.DictReader(Path("out.outliers.csv").read_text().splitlines())
+            listed = [(line["row"], line["value"]) for line in listing]
+        assert Counter(c for c in changed if c[1] not in ("", "?", ":")) <= Counter(listed), path
+        assert sum(old in ("", "?", ":") for _, old in changed) == summary["filled"], path.name
 
 
 @pytest.mark.parametrize("name", ["out.parquet", "out.xlsx", "out.tsv.gz", "out.csv.zip"])
