@@ -6,6 +6,7 @@ namespace lrcore::bindings {
 void bind_robust(py::module_& module) {
   py::enum_<Influence>(module, "Influence")
       .value("CLIP", Influence::kClip)
+      .value("HUBER", Influence::kHuber)
       .value("MULTIPLIER", Influence::kMultiplier)
       .value("REJECT", Influence::kReject);
   py::class_<SweepReport>(module, "SweepReport")

@@ -23,7 +23,8 @@ void bind_spectral(py::module_& module) {
       .def_readonly("rank", &FrsvtReport::rank)
       .def_readonly("width", &FrsvtReport::width)
       .def_readonly("complete", &FrsvtReport::complete)
-      .def_readonly("exact", &FrsvtReport::exact);
+      .def_readonly("exact", &FrsvtReport::exact)
+      .def_readonly("smallest", &FrsvtReport::smallest);
   py::class_<Frsvt>(module, "Frsvt")
       .def(py::init(
                [](int power_iterations, bool propagate, Index oversampling, std::uint64_t seed) {
@@ -65,11 +66,12 @@ void bind_spectral(py::module_& module) {
 
   py::class_<LanczosSvd>(module, "LanczosSvd")
       .def(py::init([](const LinearMap& a, Index rank, Index block, std::uint64_t seed,
-                       const Factors& start, bool close, bool squared) {
+                       const Factors& start, bool close, bool squared, double rounding) {
              return std::make_unique<LanczosSvd>(
-                 a, LanczosOptions{rank, block, seed, close, squared}, start);
+                 a, LanczosOptions{rank, block, seed, close, squared, rounding}, start);
            }),
-           py::keep_alive<1, 2>())
+           "a"_a, "rank"_a, "block"_a, "seed"_a, "start"_a, "close"_a = false, "squared"_a = false,
+           "rounding"_a = LanczosOptions{}.rounding, py::keep_alive<1, 2>())
       .def("step", &LanczosSvd::step, ReleaseGil())
       .def_property_readonly("has_result", &LanczosSvd::has_result)
       .def("result", &LanczosSvd::result, ReleaseGil());

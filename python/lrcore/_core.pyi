@@ -83,6 +83,7 @@ class FrsvtReport:
     width: int
     complete: bool
     exact: bool
+    smallest: float
 
 class Frsvt:
     def __init__(
@@ -110,9 +111,9 @@ class LanczosSvd:
         block: int,
         seed: int,
         start: Factors,
-        close: bool,
-        squared: bool,
-        /,
+        close: bool = False,
+        squared: bool = False,
+        rounding: float = ...,
     ) -> None: ...
     def step(self) -> float: ...
     @property
@@ -121,6 +122,7 @@ class LanczosSvd:
 
 class Influence:
     CLIP: ClassVar[Influence]
+    HUBER: ClassVar[Influence]
     MULTIPLIER: ClassVar[Influence]
     REJECT: ClassVar[Influence]
 

@@ -16,6 +16,7 @@ enum class Influence : std::uint8_t {
   kMultiplier,  ///< C = clip(R + ζY, ζ√w), E = C - ζY + C·ζ'/ζ, Y ← C/ζ: an ADM step.
   kReject,      ///< E = w·R where √w·|R| ≤ ζ, and 0 elsewhere: least squares on the inliers.
   kSquare,      ///< E = w·R·ζ'/ζ: a gradient step, with ζ only as a unit. Reports ‖√w·R‖.
+  kHuber,       ///< E = √w·clip(√w·R, ζ): a gradient step on Huber's loss of √w·R.
 };
 
 struct SweepOptions {

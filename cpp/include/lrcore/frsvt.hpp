@@ -19,6 +19,7 @@ struct FrsvtReport {
   Index width = 0;        ///< Columns asked for in this step.
   bool complete = false;  ///< The smallest computed singular value was below its threshold.
   bool exact = false;     ///< The basis was so wide that a full SVD was cheaper.
+  double smallest = 0;    ///< The smallest computed singular value.
 };
 
 /// Fast randomised singular value thresholding (Oh, Matsushita, Tai and Kweon, Algorithm 1):
@@ -33,7 +34,9 @@ class LRCORE_API Frsvt {
   /// The last threshold stands for all later ones: {τ} is plain thresholding, {0, …, 0, τ} partial.
   FrsvtReport step(const LinearMap& a, const std::vector<double>& thresholds);
 
-  /// Estimates the last step's error, as ‖X - exact X‖ / σ₁, at the cost of one product.
+  /// Estimates the last step's error, as ‖X - exact X‖ / σ₁, at the cost of one product. It cannot
+  /// see a singular vector that the basis has missed, which happens while the threshold over
+  /// `smallest`, raised to the number of products so far, is below about √min(m, n).
   [[nodiscard]] double error(const LinearMap& a) const;
 
   /// Makes the next step start from these left singular vectors.

@@ -18,6 +18,8 @@ struct LanczosOptions {
   /// Iterate on the shorter side alone, with AᵀA or A Aᵀ. That saves keeping the longer side's
   /// vectors orthogonal, but rounding then leaves a residual of about ε·(σ₁/σᵢ)².
   bool squared = false;
+  /// The products' rounding error, over σ₁. A residual counts only beyond it.
+  double rounding = 1e-14;
 };
 
 /// The leading singular triplets, by block Golub-Kahan bidiagonalisation with full

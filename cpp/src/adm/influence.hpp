@@ -45,6 +45,8 @@ struct InfluenceRule {
       apply<Influence::kClip, Weighted>(run, sums);
     } else if (influence == Influence::kSquare) {
       apply<Influence::kSquare, Weighted>(run, sums);
+    } else if (influence == Influence::kHuber) {
+      apply<Influence::kHuber, Weighted>(run, sums);
     } else {
       apply<Influence::kReject, Weighted>(run, sums);
     }
@@ -95,6 +97,8 @@ struct InfluenceRule {
       } else if constexpr (Kind == Influence::kReject) {
         const P scaled = pmul(t, bound);
         e = pand(pcmp_le(pabs(scaled), one), pmul(scaled, bound));
+      } else if constexpr (Kind == Influence::kHuber) {
+        e = pand(pcmp_eq(t, t), pmul(pmax(pmin(pmul(t, bound), one), pnegate(one)), bound));
       } else {
         const P fade = pmin(one, pdiv(pmul(limit, bound), pabs(t)));
         e = pand(pcmp_eq(t, t), pmul(pmax(pmin(t, bound), pnegate(bound)), fade));

@@ -91,6 +91,7 @@ FrsvtReport Frsvt::step(const LinearMap& a, const std::vector<double>& threshold
   // Rank prediction, equation (7). Its step is capped, so that a huge matrix starts small.
   const Index count = needed(spectrum_.s, thresholds);
   report.rank = result_.rank();
+  report.smallest = spectrum_.rank() < report.width ? 0 : spectrum_.s.back();
   report.complete = report.exact || count < report.width;
   const auto growth = static_cast<Index>(std::ceil(options_.growth * static_cast<double>(side)));
   const Index extra = report.complete ? 0 : std::min(growth, 2 * count);

@@ -13,6 +13,7 @@ struct LanczosSvd::Impl {
   const LinearMap& a;
   bool flipped;
   bool squared;
+  double rounding;
   Index rank;
   Index block;
   Rng rng;
@@ -28,6 +29,7 @@ struct LanczosSvd::Impl {
       : a(map),
         flipped(map.rows() < map.cols()),
         squared(options.squared),
+        rounding(options.rounding),
         rank(options.rank),
         block(std::min({options.block, map.rows(), map.cols()})),
         rng(options.seed) {
@@ -104,7 +106,7 @@ struct LanczosSvd::Impl {
     const Mat residuals = product(coupling, ritz.U.bottomLeftCorner(coupling.cols(), rank));
     double worst = 0;
     for (Index i = 0; i < rank; ++i) {
-      const double excess = residuals.col(i).norm() - 1e-14 * ritz.s[0];
+      const double excess = residuals.col(i).norm() - rounding * ritz.s[0];
       if (excess > 0) worst = std::max(worst, excess / std::max(ritz.s[i], excess));
     }
     return worst;

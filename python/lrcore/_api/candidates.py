@@ -134,7 +134,7 @@ def _pursued(
     task: Task, data: Observed, held_out: Cells | float, start: Estimate | None = None
 ) -> Estimate:
     first = task.control.start() or (start.low_rank if start else None)
-    found = pursue(data, 0, task.control, start=first, negligible=_NEGLIGIBLE, held_out=held_out)
+    found = pursue(data, task.control, start=first, negligible=_NEGLIGIBLE, held_out=held_out)
     return Estimate(leading(found, _width(task)), penalty=1.0)
 
 

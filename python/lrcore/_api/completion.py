@@ -194,5 +194,5 @@ def _by_varpro(task: Task, guide: Estimate) -> Estimate:
     solver = SecondOrder(in_memory(task.data), task.control)
     level = 0.3 * float(guide.low_rank.s[-1]) * min(solver.reach / solver.size, 1) ** 0.5
     width = task.rank or guide.low_rank.rank
-    found = reweighted(solver, _penalties.named("fmu", level), width, None)
+    found = reweighted(solver, _penalties.named("fmu", level), width, guide.low_rank)
     return with_error_bars(task.data, Estimate(found))

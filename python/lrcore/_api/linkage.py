@@ -67,7 +67,7 @@ def bottleneck(observed: Observed) -> float:
         return 0.0
     scales = (np.maximum(observed.counts(axis), 1) ** -0.5 for axis in (0, 1))
     graph = observed.marks().scaled(*scales).linear_map()
-    lanczos = _core.LanczosSvd(graph, 2, 4, 0, no_factors(observed.shape), False, False)
+    lanczos = _core.LanczosSvd(graph, 2, 4, 0, no_factors(observed.shape))
     for _ in range(_MOST_STEPS):
         if lanczos.step() <= _ROUGH:
             break

@@ -25,7 +25,7 @@ from ..solvers._alternating import reweighted_split
 from ..solvers._apg import relaxation
 from ..solvers._frnys import nystrom
 from ..solvers._parsumi import robust_subspace
-from ..solvers._pcp import pursue
+from ..solvers._pcp import partial_sum, pursue
 from ..solvers._validation import significant_rank
 from .candidates import FACTOR
 from .method_choice import separation
@@ -165,7 +165,7 @@ def _split(observed: Observed, control: Control, rank: int | None, method: str) 
     if method == "apg":
         start = relaxation(in_memory(observed), control, most_steps=200)[0]
     elif method != "fradm":
-        start = pursue(in_memory(observed), rank if rank and method == "psvt" else 0, control)
+        start = pursue(in_memory(observed), control, partial_sum((rank or 0) * (method == "psvt")))
     if start is not None and method != "fradm":
         start = leading(start, rank or significant_rank(observed, start))
     return staged_split(observed, rank, control, start)

@@ -5,7 +5,7 @@ from typing import Unpack
 import numpy as np
 
 from .. import _core
-from .._data import is_sparse, operand
+from .._data import Operand, is_sparse, operand
 from .._fit import Control, Fit, Options, no_factors, suited_to
 from .._support import Array, MatrixLike, checks, require_memory
 
@@ -43,11 +43,11 @@ def svd(A: MatrixLike, rank: int, **options: Unpack[Options]) -> Fit:
         start = guess or control.start() or no_factors(a.shape)
         if is_sparse(A) and a.dtype == np.float64 and _has_fourth_powers(A):
             # A sparse product is cheaper than keeping the long side's vectors orthogonal.
-            start = _leading_triplets(a.map, rank, control, start, squared=True)
+            start = _leading_triplets(a, rank, control, start, squared=True)
             rounding = _ROUNDING * float(start.s.max(initial=0)) ** 2
             if control.stop_reason or rounding <= control.tol * start.s[-1] ** 2:
                 return control.finish("svd", start)
-        found = _leading_triplets(a.map, rank, control, start, is_close=bool(guess))
+        found = _leading_triplets(a, rank, control, start, is_close=bool(guess))
         return suited_to(a.blocks, control.finish("svd", found))
 
 
@@ -80,7 +80,7 @@ def _gram_guess(a: Array | None, rank: int) -> _core.Factors | None:
 
 
 def _leading_triplets(
-    a: _core.LinearMap,
+    a: Operand,
     rank: int,
     control: Control,
     start: _core.Factors,
@@ -89,8 +89,11 @@ def _leading_triplets(
 ) -> _core.Factors:
     """Iterate with a narrow block, and again with a wide one if that may have missed repeats."""
     narrow = _SPARSE_BLOCK if squared else max(min(rank + 3, 6), rank // 4)
+    rounding = max(1e-14, float(np.finfo(a.dtype).eps))
     for block in (rank,) if is_close else (narrow, rank):
-        lanczos = _core.LanczosSvd(a, rank, block, control.seed(), start, is_close, squared)
+        lanczos = _core.LanczosSvd(
+            a.map, rank, block, control.seed(), start, is_close, squared, rounding
+        )
         for _ in control:
             if control.report(lanczos.step(), rank):
                 start = lanczos.result()

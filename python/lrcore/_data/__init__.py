@@ -7,7 +7,7 @@ from .column_limits import ColumnLimits
 from .in_memory import Observations
 from .intake import observe
 from .interface import MOSTLY_EMPTY, Labels, Observed, check_magnitude
-from .linear_maps import operand
+from .linear_maps import Operand, operand
 from .measurements import AnyProblem, Problem, in_memory, measure, problem
 from .sparse import Pattern, compress, with_nan
 
@@ -18,6 +18,7 @@ __all__ = [
     "Labels",
     "Observations",
     "Observed",
+    "Operand",
     "Pattern",
     "Problem",
     "as_array",

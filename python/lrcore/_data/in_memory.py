@@ -149,9 +149,13 @@ class Observations(Observed):
         return self.pattern.where(flagged).matrix(errors[flagged])
 
     def outliers_at(self, rows: Array, cols: Array, errors: Array) -> MatrixLike:
+        return self.as_outliers(self.laid_out(rows, cols, errors))
+
+    def laid_out(self, rows: Array, cols: Array, errors: Array) -> Array:
+        """As `values` is, with zeros elsewhere."""
         laid_out = np.zeros_like(self.values)
         laid_out[self.pattern.find(rows, cols) if self.pattern else (rows, cols)] = errors
-        return self.as_outliers(laid_out)
+        return laid_out
 
     def scale_entries(self, entries: Array, rows: Array, cols: Array) -> None:
         rows, cols = rows.astype(self.dtype), cols.astype(self.dtype)

@@ -10,13 +10,14 @@ from .. import _core
 from .._data import Observations, observe
 from .._fit import MAX_ITER, Control, Fit, Options, entry_size, no_factors
 from .._support import MatrixLike, checks
-from ._adm import CLIP, Adm, plain_split
+from ._adm import Adm, plain_split
 
 
 def apg(
     X: MatrixLike,
     *,
     mask: MatrixLike = None,
+    weights: MatrixLike = None,
     penalty: float | None = None,
     threshold: float | None = None,
     **options: Unpack[Options],
@@ -25,18 +26,22 @@ def apg(
 
     Parameters
     ----------
-    X, mask, **options
-        As for `lrcore.rpca`. `outliers` is E.
+    X, mask, weights, **options
+        As for `lrcore.rpca`. `outliers` is E. Both X − L − E and E are multiplied by
+        √(weight / largest weight).
     penalty : float, optional
         λ. The default is `threshold` times √(p·max(m, n)), with p the share that is observed.
     threshold : float, optional
         γ. The default is a tenth of the median magnitude of X.
     """
-    observed = observe(X, mask)
+    observed = observe(X, mask, weights)
     with Control(options, observed.shape, observed.dtype, MAX_ITER) as control:
         low_rank, gamma = relaxation(observed, control, penalty, threshold)
-        split = plain_split(observed, low_rank, gamma)
-        split.errors[...] -= gamma * np.sign(split.errors)
+        largest = observed.kernel.largest_weight
+        split = plain_split(observed, low_rank, gamma * math.sqrt(largest))
+        flagged = split.errors != 0
+        shares = 1.0 if observed.weights is None else observed.weights[flagged] / largest
+        split.errors[flagged] -= gamma / np.sqrt(shares) * np.sign(split.errors[flagged])
         return replace(split, penalty=penalty or gamma).fit("apg", observed, control, None)
 
 
@@ -62,7 +67,7 @@ def relaxation(
     sweep, current, k, last = adm.sweep, control.start() or no_factors(observed.shape), 0, math.inf
     sweep.set_estimate(current)
     for count in control:
-        sweep.form_target(CLIP, gamma, gamma, math.inf)
+        sweep.form_target(_core.Influence.HUBER, gamma, gamma, math.inf)
         step = frsvt.step(sweep.target(), shrink)
         previous, current = current, frsvt.result()
         descent = sweep.set_estimate(current).overall

@@ -9,6 +9,8 @@ from .._fit import Control, Estimate, Fit, Options, finished, no_factors
 from .._support import Array, MatrixLike, checks
 from ._adm import CLIP, MULTIPLIER, Adm, Split, error_threshold, plain_split, staged_split
 
+_START_STEPS, _ROUGH = 10, 0.01
+
 
 def fradm(
     X: MatrixLike,
@@ -68,10 +70,15 @@ def _polar(
     else:
         # The paper's V₀ = I fails when the first columns are zero, and M itself is too dirty.
         sweep.form_target(CLIP, adm.threshold, adm.threshold, math.inf)
-        guess = _core.padded(no_factors(observed.shape), rank, control.seed())
-        projection = _core.FixedRankProjection(guess)
-        projection.solve(sweep.target(), 0.05, 5)
-        sweep.set_estimate(projection.result())
+        # Without oversampling, the projection is slow to find the weakest component, and by then
+        # the falling threshold has shut it out. So the start is a Lanczos SVD.
+        empty = no_factors(observed.shape)
+        lanczos = _core.LanczosSvd(sweep.target(), rank, min(rank, 16), control.seed(), empty)
+        for _ in range(_START_STEPS + rank):
+            if lanczos.step() <= _ROUGH:
+                break
+        projection = _core.FixedRankProjection(start := lanczos.result())
+        sweep.set_estimate(start)
     if mu is not None:
         adm.threshold = 1 / checks.number("mu", mu, strict=True)
     for _ in control:

@@ -1,7 +1,6 @@
 """PARSuMi: robust completion at a fixed rank, by Wang, Lee, Cheong and Toh."""
 
 import math
-from dataclasses import replace
 from typing import NamedTuple, Unpack
 
 import numpy as np
@@ -10,7 +9,7 @@ from .. import _core
 from .._data import Observations, observe
 from .._fit import MAX_ITER, Control, Fit, Options, leading
 from .._support import Array, MatrixLike, checks, require_memory
-from ._adm import Split, error_threshold, plain_split
+from ._adm import Split, error_threshold
 from ._apg import relaxation
 from ._second_order import MOST_FACTORED, HuberStart
 from ._validation import flag_level
@@ -42,6 +41,7 @@ def parsumi(
     epsilon: float = 0.0,
     bound: float | None = None,
     proximal: float = 0.0,
+    heuristics: bool = True,
     **options: Unpack[Options],
 ) -> Fit:
     """Minimise ½ Σ weight·(X − L − E)² over L of this rank and sparse E.
@@ -53,7 +53,7 @@ def parsumi(
         ``heuristics`` 0, and an ``objective`` that never rises.
     budget : int, optional
         The most entries that E may have. Without it, each entry costs ½η² instead, where η is what
-        the noise does not reach.
+        the noise does not reach, and L has a nuclear norm in proportion to the noise variance.
     starts : int
         The first is the convex relaxation, or `init`; the others are random.
     variant : {"joint", "alternating"}
@@ -66,21 +66,22 @@ def parsumi(
         The paper's K_E: the largest Frobenius norm that E may have.
     proximal : float
         The paper's β₂, which holds E near its last value. The paper has 1e-3 / √max(m, n).
-        The E that is returned is the best one for the last L, without this term.
+        The E that is returned is the best one on its support for the last L.
+    heuristics : bool
+        False goes from the first start straight to Algorithm 3.
     """
     observed = observe(X, mask, weights)
     rank = checks.rank(rank, observed.shape)
     budget = None if budget is None else checks.integer("budget", budget, 0, observed.count)
     joint = checks.choice("variant", variant, ("joint", "alternating")) == "joint"
+    starts = checks.integer("starts", starts, 1) * checks.flag("heuristics", heuristics)
     terms = Terms(
         checks.number("epsilon", epsilon),
         math.inf if bound is None else checks.number("bound", bound),
         checks.number("proximal", proximal),
     )
     with Control(options, observed.shape, observed.dtype, MAX_ITER) as control:
-        split = robust_subspace(
-            observed, rank, control, budget, checks.integer("starts", starts, 1), joint, terms
-        )
+        split = robust_subspace(observed, rank, control, budget, starts, joint, terms)
         return split.fit("parsumi", observed, control, rank)
 
 
@@ -93,12 +94,16 @@ def robust_subspace(
     joint: bool = True,
     terms: Terms = _NO_TERMS,
 ) -> Split:
-    """Algorithm 3, after its heuristics."""
+    """Algorithm 3, after its heuristics unless `starts` is zero."""
     search = HuberStart(observed, rank, control)
     first = control.start(rank)
     if first is None:
         first = leading(relaxation(observed, control, most_steps=_CONVEX_STEPS)[0], rank)
-    low_rank, sigma = search.best_of(first, 1 if control.init else starts)
+    if starts:
+        low_rank, sigma = search.best_of(first, 1 if control.init else starts)
+    else:
+        low_rank, sigma = search.without_heuristics(first)
+    ridge = search.ridge(sigma) if budget is None else 0.0
     kernel, values, weights = search.solver.kernel, search.values, search.weights
     is_seen = np.ones(len(values), bool)
     if terms.epsilon and observed.density < 1:
@@ -126,12 +131,15 @@ def robust_subspace(
         trust = np.where(free, beta, 1 + beta) * weights
         targets = np.where(free, fitted, (values - errors + beta * fitted) / (1 + beta))
         kernel.set_entries(targets, trust)
-        kernel.step(np.empty(0), False, MOST_FACTORED)
+        kernel.step(np.full(rank if ridge else 0, ridge), False, MOST_FACTORED)
         options = [
             (x, kernel.fitted(x)) for x in (kernel.estimate(), kernel.majorised(low_rank), low_rank)
         ]
         low_rank, fitted = min(
-            options, key=lambda option: float(np.sum(trust * (option[1] - targets) ** 2))
+            options,
+            key=lambda option: (
+                np.sum(trust * (option[1] - targets) ** 2) + 2 * ridge * option[0].s.sum()
+            ),
         )
         if low_rank is not options[0][0]:
             kernel.set_estimate(low_rank)
@@ -142,7 +150,8 @@ def robust_subspace(
         price = 0.0 if budget is not None else eta**2 * np.count_nonzero(errors)
         before, objective = (
             objective,
-            0.5 * float(np.sum(weights * (residuals - errors) ** 2) + price),
+            0.5 * float(np.sum(weights * (residuals - errors) ** 2) + price)
+            + ridge * float(low_rank.s.sum()),
         )
         gain = (
             1 - objective / before
@@ -154,17 +163,20 @@ def robust_subspace(
             max(gain, 0.0) / max(slack, 1.0), rank, objective=objective, heuristics=0
         ):
             break
-    sizes = np.sqrt(weights) * abs(values - fitted) * is_seen
-    # Any threshold between the largest residual kept and the smallest flagged gives the same E.
-    threshold = (sizes[errors == 0].max(initial=0) + sizes[errors != 0].min(initial=np.inf)) / 2
-    is_noisy = flag_level(observed.count) * sigma > least
-    split = plain_split(observed, low_rank, threshold)
-    if scale < 1:
-        split = replace(
-            split,
-            errors=split.errors * (terms.bound / math.hypot(*(values - fitted)[sizes > threshold])),
-        )
-    return replace(split, noisy=is_noisy)
+    # Under the proximal term the support lags, and need not be that of the largest residuals.
+    errors = np.where(errors != 0, values - fitted, 0.0)
+    errors *= min(terms.bound / (math.hypot(*errors[errors != 0]) or 1), 1)
+    rows, cols = (places[errors != 0] for places in kernel.entries()[:2])
+    flagged = tuple(
+        np.bincount(places, minlength=n)
+        for places, n in zip((rows, cols), observed.shape, strict=True)
+    )
+    return Split(
+        low_rank,
+        observed.laid_out(rows, cols, errors[errors != 0]),
+        (flagged[0], flagged[1]),
+        noisy=flag_level(observed.count) * sigma > least,
+    )
 
 
 def _with_all_cells(

@@ -5,11 +5,12 @@ from dataclasses import replace
 from typing import Unpack
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import _core
-from .._data import Observations, Observed, observe
+from .._data import Observations, Observed, as_array, observe
 from .._fit import Control, Estimate, Fit, Options
-from .._support import MatrixLike, checks
+from .._support import Array, MatrixLike, checks
 from ._adm import CLIP, MULTIPLIER, PATIENT, Adm, error_threshold, plain_split, without_dust
 from ._validation import SIGMAS_PER_MEDIAN, Cells
 
@@ -24,10 +25,13 @@ def pcp(
     *,
     mask: MatrixLike = None,
     weights: MatrixLike = None,
+    rank: int | None = None,
+    value_weights: ArrayLike = 1.0,
     sparsity: float | None = None,
     rho: float | None = None,
     power_iterations: int = 1,
     propagate: bool = True,
+    oversampling: int = 2,
     **options: Unpack[Options],
 ) -> Fit:
     """Minimise ‖L‖* + λ‖S‖₁ subject to X = L + S on the observed entries.
@@ -36,6 +40,11 @@ def pcp(
     ----------
     X, mask, weights, **options
         As for `lrcore.rpca`. An entry of S is weighted by √(weight / largest weight).
+    rank : int, optional
+        The highest rank that L may have.
+    value_weights : float or array-like
+        w in a weighted nuclear norm Σ wᵢσᵢ(L), from the largest value on. They must not fall, and
+        the last stands for all later ones.
     sparsity : float, optional
         λ. The default is 1/√(p·max(m, n)), with p the share that is observed.
     rho : float, optional
@@ -44,11 +53,18 @@ def pcp(
         In each range finding. The paper has 2.
     propagate : bool
         Whether each range finding starts from the last one's singular vectors.
+    oversampling : int
+        The range finder's columns beyond the rank.
     """
     observed = observe(X, mask, weights)
+    norm = as_array("value_weights", value_weights).astype(float).reshape(-1)
+    if not (norm.size and norm[-1] > 0 and (np.diff(norm, prepend=0) >= 0).all()):
+        raise ValueError(f"value_weights must rise from zero or more to above zero, got {norm}")
+    if rank is not None:
+        norm = np.append(_extended(norm, checks.rank(rank, observed.shape)), np.inf)
     with Control(options, observed.shape, observed.dtype) as control:
-        frsvt = _frsvt(power_iterations, propagate, control)
-        low_rank = pursue(observed, 0, control, sparsity, rho, frsvt)
+        frsvt = _frsvt(power_iterations, propagate, oversampling, control)
+        low_rank = pursue(observed, control, norm, sparsity, rho, frsvt)
         return _finish("pcp", observed, low_rank, control)
 
 
@@ -62,6 +78,7 @@ def psvt(
     rho: float | None = None,
     power_iterations: int = 1,
     propagate: bool = True,
+    oversampling: int = 2,
     **options: Unpack[Options],
 ) -> Fit:
     """Minimise Σ σᵢ(L) over i > rank, plus λ‖S‖₁, subject to X = L + S on the observed entries.
@@ -72,15 +89,24 @@ def psvt(
     observed = observe(X, mask, weights)
     rank = checks.rank(rank, observed.shape)
     with Control(options, observed.shape, observed.dtype) as control:
-        frsvt = _frsvt(power_iterations, propagate, control)
-        low_rank = pursue(observed, rank, control, sparsity, rho, frsvt)
+        frsvt = _frsvt(power_iterations, propagate, oversampling, control)
+        low_rank = pursue(observed, control, partial_sum(rank), sparsity, rho, frsvt)
         return _finish("psvt", observed, low_rank, control)
+
+
+def partial_sum(free: int) -> Array:
+    """The weights of a nuclear norm that leaves out so many leading values."""
+    return np.append(np.zeros(free), 1.0)
+
+
+def _extended(weights: Array, count: int) -> Array:
+    return weights[np.minimum(np.arange(count), len(weights) - 1)]
 
 
 def pursue(
     observed: Observed,
-    free: int,
     control: Control,
+    norm: Array | None = None,
     sparsity: float | None = None,
     rho: float | None = None,
     frsvt: _core.Frsvt | None = None,
@@ -88,12 +114,14 @@ def pursue(
     negligible: float = _NEGLIGIBLE,
     held_out: Cells | float = 0.0,
 ) -> _core.Factors:
-    """Run inexact ALM, leaving the first `free` singular values unshrunk.
+    """Run inexact ALM, with `norm` weighting the singular values.
 
     Without `frsvt`, its one power step from the last basis is taken within the sweep's pass, which
     also runs on blocks. Its residuals understate the noise, as it fits many cells exactly; so it
     may be given `held_out` cells, or their median error.
     """
+    norm = partial_sum(0) if norm is None else norm
+    free = int(np.sum(norm == 0))
     if sparsity is None:
         sparsity = 1 / math.sqrt(observed.density * max(observed.shape))
     sparsity = checks.number("sparsity", sparsity, strict=True)
@@ -112,14 +140,14 @@ def pursue(
         sweep.accept(0)
     for _ in control:
         threshold, width = adm.next_threshold(), min(width, *observed.shape)
-        shrinks = threshold / sparsity * (np.arange(width + 1) >= free)  # 1/μ = ζ/λ
+        shrinks = threshold / sparsity * norm  # 1/μ = ζ/λ
         if frsvt:
             report = sweep.form_target(MULTIPLIER, adm.threshold, threshold, math.inf)
-            frsvt.step(sweep.target(), shrinks[: free + 1])
+            frsvt.step(sweep.target(), shrinks)
             movement, s = sweep.set_estimate(low_rank := frsvt.result()), low_rank.s
         else:
             report = sweep.project(MULTIPLIER, adm.threshold, threshold, math.inf, width)
-            s = (found := sweep.singular_values()) - shrinks[: len(found)]
+            s = (found := sweep.singular_values()) - _extended(shrinks, len(found))
             movement = sweep.accept_shrunk(s := s[s > 0])
             width = 2 * width if len(s) == width else len(s) + _OVERSAMPLING + len(s) // 8
         residual = adm.advance(threshold, report, movement, s)
@@ -135,11 +163,13 @@ def pursue(
     return without_dust(sweep.estimate(), control.tol)
 
 
-def _frsvt(power_iterations: int, propagate: bool, control: Control) -> _core.Frsvt:
+def _frsvt(
+    power_iterations: int, propagate: bool, oversampling: int, control: Control
+) -> _core.Frsvt:
     return _core.Frsvt(
         power_iterations=checks.integer("power_iterations", power_iterations, 0, 100),
         propagate=checks.flag("propagate", propagate),
-        oversampling=2,
+        oversampling=checks.integer("oversampling", oversampling, 1),
         seed=control.seed(),
     )
 

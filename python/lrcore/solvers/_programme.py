@@ -58,7 +58,8 @@ def programme(
         The most ALS steps in an iteration, and the relative change that ends them. The defaults
         are ProGrAMMe-1; ProGrAMMe-ε has 20 and 1e-4.
     step : float, optional
-        γ. The default is one over the gradient's Lipschitz constant.
+        γ. The default is one over the gradient's Lipschitz constant. It may be up to twice
+        that, and the inertia is then held to what is stable.
     """
     penalty = checks.number("penalty", penalty, strict=True)
     extras = {
@@ -82,12 +83,12 @@ def programme(
         else:
             step = checks.number("step, which a loss needs,", step, strict=True)
             solver = Proximal(_core.Programme(*data.shape, _checked(loss)), control, step, 1 / step)
+        longest = 2 * solver.step
         if step is not None:
-            longest = 2 * solver.step
             solver.step = checks.number("step", step, strict=True)
             if solver.step >= longest:
                 raise ValueError(f"step must be below {longest:.3g} to converge, got {step}")
-        solver.inertia = Inertia(inertia)
+        solver.inertia = Inertia(inertia, 2 * solver.step / longest)
         solver.inner = checks.integer("inner", inner, 1, 10_000)
         solver.inner_tol = checks.number("inner_tol", inner_tol)
         if start := control.start(rank):

@@ -40,7 +40,7 @@ def varpro(
     operator, shape
         As for `lrcore.recover`; X is then the measurements.
     penalty : {"fmu", "nuclear", "mcp", "scad", "log", "etp", "geman"} or callable
-        A function takes singular values, and returns f and f′ at each.
+        A function takes positive singular values, and returns f and f′ at each.
     gamma : float, optional
         Where the last five penalties level off, in units of `level`.
     rank : int, optional
@@ -80,7 +80,10 @@ def reweighted(
 ) -> _core.Factors:
     """Minimise from `start`, or from a continuation of the nuclear norm; then try lower ranks."""
     kernel, control = solver.kernel, solver.control
-    level = float(penalty(np.zeros(1))[1][0]) / 2
+    # On full data, σ survives if some s has (σ − s)² + f(s) < σ². That is from f′(0)/2 for the
+    # named penalties, and from far lower for a steep one.
+    grid = solver.size * np.geomspace(_FLOOR, 1, 200)
+    level = float(np.min(grid + penalty(grid)[0] / grid)) / 2
     if start is not None:
         kernel.set_estimate(_core.padded(start, max(width, start.rank), control.seed()))
     else:
@@ -105,11 +108,17 @@ def minimised(
     """Each step lowers a tangent of f, and so f itself, which lies below its tangents."""
     kernel, objective = solver.kernel, math.inf
     for count in solver.control:
-        before = kernel.singular_values()
-        done, gain = solver.step(penalty(before)[1] / 2 + _FLOOR * solver.reach)
+        before, squares, last = kernel.singular_values(), solver.squares, objective
+        done, gain = solver.step(
+            penalty(np.maximum(before, _FLOOR * level))[1] / 2 + _FLOOR * solver.reach
+        )
         s = kernel.singular_values()
-        objective = solver.squares + float(penalty(s)[0].sum())
+        objective = solver.squares + float(penalty(np.maximum(s, _FLOOR * level))[0].sum())
         solver.control.history[-1]["objective"] = objective
+        # Where f is flat, the tangent's gains go on long after both terms have settled.
+        done |= (
+            last - objective <= solver.control.tol * objective and solver.squares > 0.9 * squares
+        )
         dead = int(
             np.cumprod(
                 ((s < _DEAD * level) & (s < 0.9 * before) | (s < 1e-3 * _DEAD * level))[:0:-1]
@@ -132,7 +141,7 @@ def _passes_theorem_3(
     probe = _core.Programme(data.kernel)
     probe.add(low_rank)
     gradient = probe.unexplained_gradient()
-    lanczos = _core.LanczosSvd(gradient, 1, 4, 0, leading(low_rank, 0), False, False)
+    lanczos = _core.LanczosSvd(gradient, 1, 4, 0, leading(low_rank, 0))
     for _ in range(200):
         if lanczos.step() < 1e-6:
             break

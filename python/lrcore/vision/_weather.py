@@ -12,7 +12,7 @@ from .. import _core
 from .._data import observe
 from .._fit import Control
 from .._support import Array, checks
-from ..solvers._pcp import pursue
+from ..solvers._pcp import partial_sum, pursue
 from ._frames import checked_stack, like, require_count
 from ._streaks import Comparison, Picture, is_weather, to_grey
 
@@ -129,7 +129,12 @@ def _still_part(
     observed = observe(matrix)
     with Control({"tol": 2e-3}, observed.shape, observed.dtype, _STEPS) as control:
         low_rank = pursue(
-            observed, 1, control, sparsity=0.3 / np.sqrt(matrix.shape[1]), rho=1.6, start=previous
+            observed,
+            control,
+            partial_sum(1),
+            sparsity=0.3 / np.sqrt(matrix.shape[1]),
+            rho=1.6,
+            start=previous,
         )
     if low_rank.rank == 0:
         return np.zeros_like(matrix), None

@@ -19,6 +19,7 @@ from ._threshold import BRISK, CLIP, MULTIPLIER, Adm, Pace
 _REACH = 5.0
 _FIRST_WIDTH = 12
 _PATIENCE = 4
+_CYCLING = 0.3  # A move of this share of the residuals is more than noise can cause.
 _TRIAL = 200  # Iterations, for a lower rank to prove exact in.
 # A component within this share of both the rows and the columns may mix blocks of errors. A normal
 # vector covers a third.
@@ -127,11 +128,15 @@ def _descend(adm: Adm, rank: int | None, control: Control) -> bool:
         sweep.accept(0)
     noise = 0.0
     stalled: list[float] = []
+    is_stuck = False
     for _ in control:
         threshold = adm.next_threshold(least=noise / 2)
         report = sweep.project(MULTIPLIER, adm.threshold, threshold, _REACH, width)
         s = sweep.singular_values()
         found = significant(s, adm.rank, report.correction, adm.threshold)
+        # Where a component's peers are left out, L cycles among them, and hides them from the test.
+        if rank and is_stuck:
+            found = len(s)
         steady = found == adm.rank
         movement = sweep.accept(found)
         residual = adm.advance(threshold, report, movement, s[:found])
@@ -141,10 +146,8 @@ def _descend(adm: Adm, rank: int | None, control: Control) -> bool:
         if rank is None:
             width = min(2 * found if found == width else max(found + 2, width - 2), *observed.shape)
         stalled = [*stalled, noise] if steady and threshold < noise else []
-        if (
-            len(stalled) > _PATIENCE
-            and noise > 0.95 * stalled[-_PATIENCE - 1]
-            and movement.overall < 0.1 * noise
-        ):
+        is_stuck = len(stalled) > _PATIENCE and noise > 0.95 * stalled[-_PATIENCE - 1]
+        if is_stuck and movement.overall < 0.1 * noise:
             return True
+        is_stuck &= movement.overall > _CYCLING * noise
     return False

@@ -14,11 +14,14 @@ class Inertia:
     change taken relative to ‖Xₖ‖, so that the data's unit does not matter.
     """
 
-    def __init__(self, rule: float | str) -> None:
+    def __init__(self, rule: float | str, length: float = 1.0) -> None:
+        """`length` is the step times the Lipschitz constant."""
         if isinstance(rule, str):
             checks.choice("inertia, unless a number,", rule, _NAMES)
         elif checks.number("inertia", rule) >= 1:
             raise ValueError(f"inertia must be below 1, got {rule}")
+        # A step beyond 1/L overshoots by ρ = length − 1, and is stable only if ρ(1 + 2a) < 1.
+        self._most = 0.45 * (1 / (length - 1) - 1) if length > 1 else 1.0
         self._rule = rule
         self.reset()
 
@@ -40,3 +43,4 @@ class Inertia:
             self.value = 1 / max(k**1.1 * (report.change / (size or 1)) ** 2, 1 / 0.75)
         else:
             self.value = float(self._rule)
+        self.value = min(self.value, self._most)

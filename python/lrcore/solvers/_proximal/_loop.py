@@ -83,9 +83,7 @@ class Proximal:
         gradient = self.kernel.unexplained_gradient()
         count = min(count, *gradient.shape)
         start = no_factors(gradient.shape)
-        lanczos = _core.LanczosSvd(
-            gradient, count, min(count, 16), self.control.seed(), start, False, False
-        )
+        lanczos = _core.LanczosSvd(gradient, count, min(count, 16), self.control.seed(), start)
         for step in range(50):
             residual, found = lanczos.step(), lanczos.result()
             top = found.s[0] if found.rank else 0.0

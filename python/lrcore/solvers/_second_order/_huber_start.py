@@ -74,6 +74,18 @@ class HuberStart:
             best, sizes = min((best, sizes), (fresh, self._sizes(fresh)), key=loss)
         return best, sigma
 
+    def without_heuristics(self, first: _core.Factors) -> tuple[_core.Factors, float]:
+        """`first` as it is, and its noise level."""
+        first = _core.padded(first, self._rank, self._control.seed())
+        return first, max(inlier_noise(self._sizes(first), self._fitted), self._floor / 10)
+
+    def ridge(self, sigma: float) -> float:
+        """The noise variance over the factors' prior variance, as a weight on the nuclear norm.
+
+        Without it the problem may have no minimum: L's missing entries then run away.
+        """
+        return sigma**2 * math.sqrt(self._rank * self.weights.mean()) / self.scale
+
     def _is_finished(self, sizes: Array) -> bool:
         return bool(self._control.stop_reason or np.quantile(sizes, 0.97) < self._floor)
 
@@ -124,7 +136,7 @@ class HuberStart:
                 break
 
     def _polish(self) -> None:
-        """Go on with no ridge. Where a line has locked on to an error, regress it afresh."""
+        """Go on with the least ridge. Where a line has locked on to an error, regress it afresh."""
         solver = self.solver
         for round_ in range(_ROUNDS):
             if round_ and not self._regress():
@@ -132,9 +144,7 @@ class HuberStart:
             for count in self._control:
                 before = self._threshold
                 self._reweigh()
-                gain = solver.step(np.full(self._rank, 1e-9 * solver.reach * before / self.scale))[
-                    1
-                ]
+                gain = solver.step(np.full(self._rank, self.ridge(self._threshold)))[1]
                 if (gain < 1e-3 and self._threshold > 0.95 * before) or count > 100:
                     break
 
