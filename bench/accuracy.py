@@ -45,12 +45,13 @@ def labelled_sets():
     }
 
 
-def clusters():
-    def right(X, truth, method):
-        found = lrcore.cluster(X, len(set(truth)), method=method)
-        counts = np.histogram2d(found, truth, found.max() + 1)[0]
-        return counts[linear_sum_assignment(-counts)].sum() / len(found)
+def right(X, truth, method):
+    found = lrcore.cluster(X, len(set(truth)), method=method)
+    counts = np.histogram2d(found, truth, found.max() + 1)[0]
+    return counts[linear_sum_assignment(-counts)].sum() / len(found)
 
+
+def clusters():
     yield '| Set | `"lrr"` | `"fradm"` | `"auto"` |\n|---|---|---|---|'
     for name, cases in labelled_sets().items():
         shares = (np.mean([right(*case, m) for case in cases]) for m in ("lrr", "fradm", "auto"))

@@ -1,37 +1,74 @@
-"""Two of the papers' synthetic experiments: python bench/papers.py"""
+"""Repeats the five papers' main experiments: python bench/papers.py [NAME ...] [-o FOLDER]
 
+Figures that fall short of the project's aims are listed on standard error.
+"""
+
+import argparse
+import sys
 import warnings
+from functools import partial
+from pathlib import Path
 
+import matplotlib.pyplot as plt
 import numpy as np
 
+import accuracy
+import harness
 import lrcore
-from problems import error, low_rank
+import tracks
+from lrcore import solvers
+from phase import DIAGRAMS
+from problems import corrupted, error, low_rank
+
+HEADER = "| Paper | Experiment | The paper | lrcore |\n|---|---|---|---|"
 
 
-def phase_diagram(trials=3, sigma=0.01):
-    """PARSuMi's Figure 10: the median RMSE over the oracle bound σ√(r(m + n − r)/inliers)."""
-    shares = (0, 0.05, 0.1, 0.15, 0.2)
-    print(
-        "| Missing | "
-        + " | ".join(f"{share:.0%} corrupted" for share in shares)
-        + " |\n|---"
-        + "|---" * len(shares)
-        + "|"
-    )
-    for missing in (0, 0.2, 0.4, 0.5, 0.6, 0.7, 0.8):
-        cells = []
-        for share in shares:
-            ratios = []
-            for seed in range(trials):
-                rng = np.random.default_rng(seed)
-                L = rng.uniform(-1, 1, (40, 4)) @ rng.uniform(-1, 1, (4, 60))
-                seen, hit = rng.random(L.shape) >= missing, rng.random(L.shape) < share
-                X = L + rng.normal(0, sigma, L.shape) + hit * rng.uniform(-2, 2, L.shape)
-                fit = lrcore.solvers.parsumi(X, 4, mask=seen)
-                bound = sigma * np.sqrt(4 * 96 / np.sum(seen & ~hit))
-                ratios.append(np.sqrt(np.mean((fit.low_rank - L) ** 2)) / bound)
-            cells.append(f"{np.median(ratios):.3g}")
-        print(f"| {missing:.0%} | " + " | ".join(cells) + " |", flush=True)
+def frsvt():
+    for name, figure in (("Hopkins", "98.41%"), ("Yale B", "79.06%")):
+        share = np.mean([accuracy.right(*case, "lrr") for case in accuracy.labelled_sets()[name]])
+        yield f"Table 5: right labels by LRR, {name}", figure, f"{share:.2%}"
+    for shape, rank, figure in (((10_000, 100), 5, "9e-5"), ((2000, 2000), 100, "2e-7")):
+        L, X = corrupted(0, 50, shape=shape, rank=rank)
+        found = error(solvers.pcp(X).low_rank, L)
+        yield f"Table 4: error of `pcp`, {shape[0]}×{shape[1]}, rank {rank}", figure, f"{found:.0e}"
+
+
+def fradm():
+    polar = partial(solvers.fradm, variant="polar")
+    for table, side, rank, figures in (
+        (1, 500, 10, "2e-10; 7e-10"),
+        (1, 1000, 10, "5e-10; 6e-10"),
+        (2, 500, 50, "9e-9; 3e-10"),
+    ):
+        problems = [corrupted(side, 1, seed, rank=rank) for seed in range(10)]
+        means = (
+            np.mean([error(call(X, rank, tol=1e-10).low_rank, L) for L, X in problems])
+            for call in (polar, solvers.frnys)
+        )
+        work = f"Table {table}: error of FR-ADM; FR-Nys, {side}², rank {rank}"
+        yield work, figures, "; ".join(f"{mean:.0e}" for mean in means)
+
+
+def programme():
+    for name, figure in (("giraffe", "0.5085"), ("dino_trimmed", "4.408"), ("face", "0.023")):
+        M, W = tracks.load(name)
+        fit = solvers.programme(M, 0.006, mask=W, rank=tracks.SETS[name][0], continuation=False)
+        yield f"Table 2: RMS, `{name}`", figure, f"{tracks.rms(M, W, fit):.3g}"
+
+
+def parsumi():
+    errors = []
+    for rng in map(np.random.default_rng, range(1000, 1100)):
+        L = rng.uniform(-1, 1, (7, 3)) @ rng.uniform(-1, 1, (3, 12))
+        X, order = L.copy(), rng.permutation(L.size)
+        X.flat[order[:8]] += rng.uniform(-5, 5, 8)
+        X.flat[order[8:25]] = np.nan
+        errors.append(np.sqrt(np.mean((solvers.parsumi(X, 3).low_rank - L) ** 2)))
+    found = f"{np.sum(np.less(errors, 5))}; median {np.median(errors):.2f}"
+    yield "Figure 9: of 100 matrices of 7×12, those with an RMSE under 5", "100", found
+    runs = tracks.runs_of(partial(solvers.lmgn, starts=1), "dino_trimmed", 100)
+    hits = sum(found < 1.0847 for found, _ in runs)
+    yield "Table 2: of 100 starts on the Dinosaur, those that reach 1.0847", "93", hits
 
 
 def lost_tracks(share, rng):
@@ -48,35 +85,62 @@ def uniform(share, rng):
     return rng.random((32, 512)) >= share
 
 
-def table_1(trials=20):
-    """The bilinear paper's Table 1: the mean relative error of f_μ with √μ = √512 and 8 columns."""
-    shares = (0, 0.1, 0.2, 0.3, 0.4, 0.5)
-    print(
-        "\n| Pattern | "
-        + " | ".join(f"{share:.0%} missing" for share in shares)
-        + " |\n|---"
-        + "|---" * len(shares)
-        + "|"
-    )
-    for label, pattern, noise in (
-        ("uniform", uniform, 0),
-        ("tracks", lost_tracks, 0),
-        ("tracks, σ = 0.1", lost_tracks, 0.1),
+def bilinear(trials=20):
+    """f_μ with √μ = √512 and 8 columns."""
+    for label, pattern, noise, figures in (
+        ("uniform", uniform, 0, "0, 0, 0"),
+        ("tracks", lost_tracks, 0, "0.066, 0.119, 0.221"),
+        ("tracks with noise 0.1", lost_tracks, 0.1, "0.044, 0.148, 0.333"),
     ):
-        cells = []
-        for share in shares:
+        means = []
+        for share in (0.1, 0.3, 0.5):
             errors = []
-            for seed in range(trials):
-                rng = np.random.default_rng(seed)
+            for rng in map(np.random.default_rng, range(trials)):
                 L = low_rank(32, 512, 4, rng)
                 X = L + rng.normal(0, noise, L.shape)
-                fit = lrcore.solvers.varpro(X, 512**0.5, mask=pattern(share, rng), rank=8)
+                fit = solvers.varpro(X, 512**0.5, mask=pattern(share, rng), rank=8)
                 errors.append(error(fit.low_rank, L))
-            cells.append(f"{np.mean(errors):.4f}")
-        print(f"| {label} | " + " | ".join(cells) + " |", flush=True)
+            means.append(f"{np.mean(errors):.3f}")
+        yield f"Table 1: error with 10, 30, 50% missing, {label}", figures, ", ".join(means)
+
+
+PAPERS = {
+    "FRSVT": frsvt,
+    "FR-ADM": fradm,
+    "ProGrAMMe": programme,
+    "PARSuMi": parsumi,
+    "Bilinear": bilinear,
+}
+
+
+def diagrams(folder, trials=4):
+    figure, rows = plt.subplots(len(DIAGRAMS), 4, figsize=(11, 5.6), layout="constrained")
+    for diagram, axes in zip(DIAGRAMS, rows, strict=True):
+        errors, warned = diagram.run(trials)
+        print("", *diagram.table(errors, warned), sep="\n", flush=True)
+        diagram.plot(errors, axes)
+    folder.mkdir(parents=True, exist_ok=True)
+    figure.savefig(folder / "phase-diagrams.png", dpi=80)
+
+
+def main():
+    parser, known = argparse.ArgumentParser(description=__doc__), [*PAPERS, "diagrams"]
+    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(known))
+    parser.add_argument("-o", "--output", type=Path, default=Path("bench-results"))
+    arguments = parser.parse_args()
+    if unknown := set(arguments.names) - set(known):
+        parser.error(f"no experiment is called {min(unknown)}")
+    warnings.simplefilter("ignore", UserWarning)  # Several experiments are meant to be too hard.
+    print(lrcore.build_info(), HEADER, sep="\n\n")
+    for name in arguments.names or known:
+        if name == "diagrams":
+            diagrams(arguments.output)
+            continue
+        for cells in PAPERS[name]():
+            print(f"| {name} | {' | '.join(map(str, cells))} |", flush=True)
+    for shortfall in harness.SHORTFALLS:
+        print(f"short of the aim: {shortfall}", file=sys.stderr)
 
 
 if __name__ == "__main__":
-    warnings.filterwarnings("ignore", ".*fewer observations than the rank")
-    phase_diagram()
-    table_1()
+    main()

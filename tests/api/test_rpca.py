@@ -167,3 +167,34 @@ def test_gaps_add_no_spurious_component(seed):
     L, S = corrupted(80, 60, 3, 0.06, 15, seed)
     fit = lrcore.rpca(L + S, mask=np.random.default_rng(seed).random(L.shape) < 0.75)
     assert (fit.rank, error(fit.low_rank, L) < 1e-6) == (3, True)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("variant", ["staged", "polar"])
+def test_fradm_at_a_high_rank(variant, seed):
+    L, S = corrupted(160, 160, 60, 0.05, 1, seed)
+    assert error(solvers.fradm(L + S, 60, variant=variant).low_rank, L) < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("options", "norm"),
+    [
+        ({"value_weights": [0.2, 0.5, 1.5]}, [0.2, 0.5, *[1.5] * 28]),
+        ({"rank": 2}, [1, 1, *[np.inf] * 28]),
+        ({"oversampling": 12}, [1] * 30),
+    ],
+)
+def test_pcp_follows_a_twin_with_weighted_singular_values(options, norm):
+    X = np.add(*corrupted(40, 30, 4, 0.05, 5))
+    sparsity, twin, Y = 40**-0.5, np.zeros_like(X), np.zeros_like(X)
+    for threshold in 3 * 1.4826 * np.median(abs(X)) / 1.05 ** np.arange(400):
+        clipped = np.clip(X - twin + threshold * Y, -threshold, threshold)
+        correction, Y = clipped - threshold * Y + clipped / 1.05, clipped / threshold
+        twin = exact_svt(twin + correction, threshold / 1.05 / sparsity * np.array(norm))
+    assert error(solvers.pcp(X, rho=1.05, **options).low_rank, twin) < 2e-3
+
+
+@pytest.mark.parametrize("bad", [[], [1, 0.5], -1, 0, np.nan])
+def test_value_weights_must_rise(bad):
+    with pytest.raises(ValueError, match="value_weights must rise"):
+        solvers.pcp(np.eye(4), value_weights=bad)

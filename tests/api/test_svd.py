@@ -119,3 +119,25 @@ def test_sparse_triplets_meet_the_tolerance_however_steep_the_spectrum(form, sha
     assert (
         np.linalg.norm(A.T @ fit.U - fit.Vt.T * fit.s, axis=0) <= 1e-8 * fit.s + 1e-13 * fit.s[0]
     ).all()
+
+
+@pytest.mark.parametrize(("threshold", "side"), [(1.01, 600), (1.15, 8000)])
+@pytest.mark.parametrize("clear", [[], [9.0, 7.0]])
+def test_svt_finds_a_value_above_a_flat_spectrum(clear, threshold, side):
+    s = np.r_[clear, threshold + 0.02, np.random.default_rng(3).uniform(0.9, 1, side)]
+    fit = lrcore.svt(scipy.sparse.diags_array(s), threshold)
+    np.testing.assert_allclose(fit.s, s[: len(clear) + 1] - threshold, atol=1e-6)
+
+
+def test_svd_beyond_the_rank_of_a_float32_matrix():
+    fit = lrcore.svd(with_spectrum(300, 200, np.arange(6.0, 0, -1)).astype("f4"), 10)
+    assert fit.n_iter < 10
+    np.testing.assert_allclose(fit.s, [6, 5, 4, 3, 2, 1, 0, 0, 0, 0], atol=1e-5)
+
+
+@pytest.mark.parametrize(("oversampling", "power_iterations"), [(1, 0), (2, 1), (20, 3)])
+def test_svt_with_a_cap_on_the_rank(oversampling, power_iterations):
+    s = 0.7 ** np.arange(60)
+    options = {"oversampling": oversampling, "power_iterations": power_iterations}
+    fit = lrcore.svt(with_spectrum(200, 150, s), 0.01, rank=5, **options)
+    np.testing.assert_allclose(fit.s, s[:5] - 0.01, atol=1e-7)

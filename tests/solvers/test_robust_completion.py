@@ -1,5 +1,7 @@
 """Gaps, noise and gross errors together: apg, parsumi, and rpca on sparse data."""
 
+import warnings
+
 import numpy as np
 import pytest
 import scipy.io
@@ -40,7 +42,7 @@ def test_parsumi_is_near_the_oracle_and_its_objective_never_rises(budget, varian
 
 def test_parsumi_with_the_papers_terms_is_stationary():
     fit = parsumi(
-        X, 4, mask=SEEN, budget=100, epsilon=0.01, bound=20, proximal=1e-4, tol=1e-13, max_iter=5000
+        X, 4, mask=SEEN, budget=100, epsilon=0.01, bound=20, proximal=0.1, tol=1e-13, max_iter=5000
     )
     assert np.linalg.norm(fit.outliers) == pytest.approx(20)
     assert np.count_nonzero(fit.outliers) == 100
@@ -54,6 +56,49 @@ def test_parsumis_proximal_term_slows_the_outliers():
     )
     assert slow.n_iter > quick.n_iter
     assert error(slow.low_rank, L) < 0.01
+
+
+@pytest.mark.parametrize("proximal", [0.1, 1, 10])
+def test_parsumi_keeps_its_budget_and_is_stationary(proximal):
+    fit = parsumi(X, 4, mask=SEEN, budget=130, proximal=proximal, tol=1e-13)
+    assert np.count_nonzero(fit.outliers) == 130
+    gradient = SEEN * (fit.low_rank + fit.outliers - X)
+    assert max(abs(fit.U.T @ gradient).max(), abs(gradient @ fit.Vt.T).max()) < 1e-5
+
+
+def test_parsumi_without_heuristics_is_the_alternation_from_its_start():
+    start = lmgn(L + G.normal(0, 0.3, L.shape), 4)
+    fit = parsumi(X, 4, mask=SEEN, budget=125, init=start, heuristics=False, tol=1e-13)
+    assert all(record["heuristics"] == 0 for record in fit.history)
+    first = np.sort(abs(X - start.low_rank)[SEEN])[:-125]
+    assert fit.history[0]["objective"] < np.sum(first**2) / 2
+    assert error(fit.low_rank, lmgn(X, 4, mask=SEEN & (fit.outliers == 0)).low_rank) < 1e-5
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_parsumi_does_not_run_away_on_tiny_matrices():
+    for g in map(np.random.default_rng, range(200, 230)):
+        truth = g.uniform(-1, 1, (7, 3)) @ g.uniform(-1, 1, (3, 12))
+        luck = g.random(truth.shape)
+        data = truth + (luck < 0.1) * g.uniform(-5, 5, truth.shape)
+        assert abs(parsumi(data, 3, mask=luck < 0.8).low_rank).max() < 15
+
+
+def test_parsumi_warns_beyond_the_edge():
+    with warnings.catch_warnings(record=True, action="always") as said:
+        parsumi(X, 4, mask=np.random.default_rng(1).random(X.shape) < 0.25)
+    assert "few_observations" in {each.message.kind for each in said}
+
+
+def test_apg_with_weights_reaches_the_convex_optimum():
+    roots, twin = SEEN * np.random.default_rng(1).uniform(0.4, 1, X.shape), np.zeros_like(X)
+    roots /= roots.max()
+    for _ in range(4000):
+        twin = exact_svt(twin + roots * np.clip(roots * (X - twin), -0.3, 0.3), 1.5)
+    fit = apg(X, weights=7 * roots**2, penalty=1.5, threshold=0.3)
+    assert error(fit.low_rank, twin) < 1e-5
+    scaled = roots * (X - twin)
+    np.testing.assert_allclose(roots * fit.outliers, scaled - scaled.clip(-0.3, 0.3), atol=1e-4)
 
 
 def test_a_band_with_errors():

@@ -165,3 +165,26 @@ def test_the_commonest_minimum_of_the_trimmed_face_is_left(data_dir):
     M, seen = data["M"][:, kept].astype(float), data["W"][:, kept] > 0
     fit = lrcore.complete(M, 4, mask=seen)
     assert np.sqrt(np.mean((fit.low_rank - M)[seen] ** 2)) < 1.001 * 0.022461
+
+
+@pytest.mark.parametrize("smoothing", [0, 1e-12, 1e-6])
+def test_a_steep_penalty_keeps_what_its_closed_form_keeps(smoothing):
+    def penalty(s):
+        return 8 * (np.sqrt(s + smoothing) - smoothing**0.5), 4 / np.sqrt(s + smoothing)
+
+    values, grid = np.arange(9.0, 0, -1), np.linspace(1e-30, 9, 90_001)
+    best = grid[((grid - values[:, None]) ** 2 + penalty(grid)[0]).argmin(axis=1)]
+    fit = varpro(with_spectrum(35, 25, values), penalty=penalty)
+    np.testing.assert_allclose(fit.s, best[best > 1e-9], atol=2e-3)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_varpro_on_few_measurements(seed):
+    truth = low_rank(20, 25, 3, seed)
+    A = np.random.default_rng(seed + 10).normal(size=(165, 500)) / 165**0.5
+    y = A @ truth.ravel()
+    for fit in (
+        varpro(y, 3, operator=A, shape=truth.shape, max_iter=400),
+        lrcore.recover(A, y, shape=truth.shape, method="varpro"),
+    ):
+        assert error(fit.low_rank, truth) < 1e-4

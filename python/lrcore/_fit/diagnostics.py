@@ -23,6 +23,7 @@ _MANY = 0.15
 _LIKELY = 0.3
 # Noise of this share of the signal hides weak components.
 _LOUD = 1 / 3
+_LONG = 4  # Rows or columns for each component.
 
 
 def finished(
@@ -131,20 +132,21 @@ def _check_outliers(data: Observed, estimate: Estimate, flagged: tuple[Array, Ar
 def _check_support(data: Observed, estimate: Estimate, rank: int | None, clean: int) -> None:
     found, is_exact = estimate.low_rank.rank, estimate.noise is None
     unknowns = data.unknowns(max(found if is_exact else rank or found, 1))
-    # A table's rows lean on their priors, so there it is gaps that leave too little.
     is_gappy, size = data.density < 0.5, entry_size(estimate.low_rank.s, data.shape)
+    # A table's rows lean on their priors, if it is long enough for those to be learnt.
+    has_priors = estimate.model and not is_gappy and max(data.shape) > _LONG * (rank or 0)
     if estimate.is_structureless:
         warn(
             "no_structure",
             "no low-rank part stands out from the noise in X, so its cells say nothing of one "
             "another; only values that are extreme on their own are flagged",
         )
-    elif estimate.penalty and not is_gappy:
+    elif estimate.penalty and not (is_gappy or rank):
         return  # Its rank counts many components that are shrunk nearly to nothing.
     elif (
-        (is_gappy or estimate.model is None)
+        not has_priors
         and clean < unknowns * (_ENOUGH_IF_EXACT if is_exact else _ENOUGH)
-        and clean < data.shape[0] * data.shape[1]
+        and (estimate.model or clean < math.prod(data.shape))
     ):
         warn(
             "few_observations",
