@@ -2,17 +2,18 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 from scipy.linalg import expm
 
-from .. import _core
-from .._data import as_array, operand
+from .._data import as_array
 from .._support import Array, checks, require_memory, warn
 from ._frames import checked_stack, like
+from ._tensor_split import Objective, TensorAdm, split
 from ._warps import GENERATORS, grey, sampled
 
 _COARSEST, _MOST_SAMPLES = 14, 12_000
@@ -45,6 +46,23 @@ class Alignment:
     aligned: Array
     transforms: Array
     unmatched: Array
+    # Pickles of earlier releases lack these, and so take the defaults.
+    _objective: Objective = field(default=Objective(), repr=False)
+    _window: tuple[slice, ...] = field(default=(), repr=False)
+
+    @property
+    def low_rank(self) -> Array:
+        """L: `aligned` within the region, without its occlusions. Computed when first used."""
+        return self._parts[0]
+
+    @property
+    def sparse(self) -> Array:
+        """E: the rest of `aligned` within the region. Both are floats, in the images' unit."""
+        return self._parts[1]
+
+    @cached_property
+    def _parts(self) -> tuple[Array, Array]:
+        return split(self.aligned[:, *self._window], self._objective)
 
 
 def align(
@@ -53,8 +71,12 @@ def align(
     region: Sequence[float] | None = None,
     model: str = "affine",
     rectify: bool = False,
+    alpha: Sequence[float] | None = None,
+    sparsity: float | None = None,
 ) -> Alignment:
     """Warp images of one thing so that together they are low rank, up to sparse occlusions.
+
+    It minimises Σ αᵢ‖L₍ᵢ₎‖* + λ‖E‖₁, where L + E is the warped images, each at unit length.
 
     Parameters
     ----------
@@ -68,6 +90,11 @@ def align(
     rectify : bool, default False
         Also make each image low rank in itself, which turns a regular pattern upright. Otherwise
         the images meet in their average pose.
+    alpha : (images, rows, columns), optional
+        The weights of the nuclear norms of L's unfoldings, which sum to 1. The default is
+        (1, 0, 0), or (0.7, 0.15, 0.15) with `rectify`.
+    sparsity : float, optional
+        λ, for the region's pixels. The default is 1/√max(pixels, N). A lower one puts more in E.
 
     Warns
     -----
@@ -75,10 +102,13 @@ def align(
         If an image resembles no other.
     """
     generators = GENERATORS[checks.choice("model", model, GENERATORS)]
-    weights = _RECTIFY if checks.flag("rectify", rectify) else _BATCH
+    weights = _checked_alpha(alpha, checks.flag("rectify", rectify))
     stack = _checked_images(images)
     count, frame = len(stack), stack[0].shape[:2]
     left, top, width, height = _checked_region(region, frame)
+    if sparsity is not None:
+        sparsity = checks.number("sparsity", sparsity, strict=True) * math.sqrt(width * height)
+    objective = Objective(weights, sparsity)
     require_memory(250 * count * _MOST_SAMPLES, f"aligning {count} images", "align fewer at once")
     # Transforms act on coordinates from the region's centre, in units of half the longer side.
     half = max(height, width) / 2
@@ -105,7 +135,7 @@ def align(
         )
         for _ in range(_OUTER_STEPS):
             change = _best_change(
-                *_linearised(smooth, to_images @ transforms, grid, motions), weights
+                *_linearised(smooth, to_images @ transforms, grid, motions), objective
             )
             # The batch as a whole may not drift or shrink. Rectification may turn and shear it.
             free = [2, 4, 5] if rectify else []
@@ -128,7 +158,22 @@ def align(
     places = np.einsum("nij,jhw->nihw", transforms[:, :2], np.stack([x, y, np.ones_like(x)]))
     aligned = np.array([sampled(image, at, 3)[0] for image, at in zip(stack, places, strict=True)])
     dtype = np.result_type(*{image.dtype for image in stack})
-    return Alignment(like(aligned, dtype), transforms, unmatched)
+    window = slice(round(top), round(top + height)), slice(round(left), round(left + width))
+    return Alignment(like(aligned, dtype), transforms, unmatched, objective, window)
+
+
+def _checked_alpha(alpha: Sequence[float] | None, rectify: bool) -> tuple[float, ...]:
+    if alpha is None:
+        return _RECTIFY if rectify else _BATCH
+    weights = as_array("alpha", alpha).astype(float)
+    if weights.shape != (3,) or not (weights.min() >= 0 and np.isclose(weights.sum(), 1)):
+        raise ValueError(
+            "alpha must be three weights of 0 or more that sum to 1, for (images, rows, columns), "
+            f"got {alpha}"
+        )
+    if rectify and not weights[1:].any():
+        raise ValueError(f"rectify needs an alpha with weight on rows or columns, got {alpha}")
+    return tuple(weights.tolist())
 
 
 def _checked_images(images: ArrayLike) -> list[Array]:
@@ -201,43 +246,20 @@ def _linearised(
     return values, slopes, inside
 
 
-def _best_change(values: Array, slopes: Array, inside: Array, weights: tuple[float, ...]) -> Array:
+def _best_change(values: Array, slopes: Array, inside: Array, objective: Objective) -> Array:
     """Minimise Σ αᵢ‖L₍ᵢ₎‖* + λ‖E‖₁ subject to values + slopes·change = L + E, by inexact ALM."""
-    axes = [axis for axis, weight in enumerate(weights) if weight]
-    svts = {
-        axis: _core.Frsvt(power_iterations=1, propagate=True, oversampling=3, seed=axis)
-        for axis in axes
-    }
     grams = np.einsum("nkhw,nlhw->nkl", slopes, slopes)
     inverses = np.linalg.pinv(
         grams + 1e-6 * np.einsum("nkk->n", grams)[:, None, None] * np.eye(slopes.shape[1]),
         hermitian=True,
     )
-    sparsity = 1 / math.sqrt(max(values[0].size, len(values)))
-    threshold = 0.3 * math.sqrt(len(values))  # 1/μ, from near the largest singular value.
-    duals = np.zeros((len(axes), *values.shape))
-    clean, moved = values, values
+    adm, clean, moved = TensorAdm(values, objective), values, values
     for _ in range(_INNER_STEPS):
-        copies = np.array(
-            [
-                _thresholded(svts[axis], clean + dual, axis, len(axes) * weights[axis] * threshold)
-                for axis, dual in zip(axes, duals, strict=True)
-            ]
-        )
-        wanted = (copies - duals).mean(axis=0)
-        bound = sparsity * threshold * inside
-        clean = wanted + np.clip(moved - wanted, -bound, bound)
+        copies = adm.copies(clean)
+        wanted, clean = adm.consensus(copies, moved, inside)
         rest = np.einsum("nkhw,nhw->nk", slopes, moved - values - (clean - wanted))
         change = np.einsum("nkl,nl->nk", inverses, rest)
         following = values + np.einsum("nk,nkhw->nhw", change, slopes)
         clean, moved = clean + following - moved, following
-        duals = (duals + clean - copies) / 1.4
-        threshold /= 1.4
+        adm.advance(clean, copies, 1.4)
     return np.asarray(change)
-
-
-def _thresholded(svt: _core.Frsvt, tensor: Array, axis: int, threshold: float) -> Array:
-    moved = np.moveaxis(tensor, axis, 0)
-    svt.step(operand("images", moved.reshape(len(moved), -1)).map, np.array([threshold]))
-    x = svt.result()
-    return np.moveaxis(np.einsum("ik,jk->ij", x.U * x.s, x.V).reshape(moved.shape), 0, axis)
