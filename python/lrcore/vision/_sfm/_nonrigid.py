@@ -5,11 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ... import _core
 from ..._data import as_array, observe
 from ..._fit import MAX_ITER, Control
-from ..._support import Array
-from ...solvers._second_order import SecondOrder, _penalties
-from ...solvers._varpro import minimised
+from ..._support import Array, checks
+from ...solvers._second_order import Penalty, SecondOrder, _penalties
+from ...solvers._varpro import minimised, reweighted
+from ._rank_penalty import TOLERANCE, chosen_penalty, in_unit
 from ._tracks import checked_tracks
 
 _WIDTH = 12  # Basis shapes, at most.
@@ -29,7 +31,14 @@ class DeformingScene:
     shapes: Array
 
 
-def nonrigid_sfm(tracks: ArrayLike, rotations: ArrayLike) -> DeformingScene:
+def nonrigid_sfm(
+    tracks: ArrayLike,
+    rotations: ArrayLike,
+    *,
+    rank: int | None = None,
+    level: float | None = None,
+    penalty: str | Penalty = "fmu",
+) -> DeformingScene:
     """Recover a deforming shape from an orthographic camera whose rotations are known.
 
     Parameters
@@ -38,9 +47,18 @@ def nonrigid_sfm(tracks: ArrayLike, rotations: ArrayLike) -> DeformingScene:
         NaN where a point is unseen.
     rotations : array-like of shape (F, 2, 3)
         The first two rows of each view's rotation.
+    rank : int, optional
+        The most basis shapes. The default is 12.
+    level, penalty : optional
+        As for `lrcore.solvers.varpro`, in the tracks' unit. With a level or a function, the shapes
+        minimise the squared distances to the tracks plus Σ f(σᵢ). Otherwise a mild logarithmic
+        penalty gives only the depths, and the shapes project on to the tracks exactly.
     """
+    function = chosen_penalty(level, penalty)
     data = checked_tracks(tracks, 3, 3)
     views, count = data.seen.shape
+    shape = 3 * count, views
+    width = min(_WIDTH, *shape) if rank is None else checks.rank(rank, shape)
     cameras = as_array("rotations", rotations).astype(float)
     if cameras.shape != (given := len(data.views), 2, 3):
         raise ValueError(
@@ -54,7 +72,8 @@ def nonrigid_sfm(tracks: ArrayLike, rotations: ArrayLike) -> DeformingScene:
         raise ValueError("the rotations all look along one axis, so depth cannot be recovered")
     metric = projectors.repeat(data.seen.sum(axis=1), axis=0)
     shapes, x = np.zeros((views, count, 3)), None
-    with Control({"tol": 1e-4}, (3 * count, views), np.dtype(np.float64), MAX_ITER) as control:
+    tol = 1e-4 if function is None else TOLERANCE
+    with Control({"tol": tol}, shape, np.dtype(np.float64), MAX_ITER) as control:
         # With gaps, a view's centre depends on the shape, so the two are found in turn.
         for _ in range(1 if data.seen.all() else 6):
             shifts = np.nanmean(
@@ -62,17 +81,27 @@ def nonrigid_sfm(tracks: ArrayLike, rotations: ArrayLike) -> DeformingScene:
             )
             targets = (data.points - shifts) @ np.linalg.pinv(cameras).transpose(0, 2, 1)
             solver = SecondOrder(observe(targets.reshape(views, -1).T), control, metric)
-            level = _LEVEL * solver.reach
-            if x is None:
-                solver.start_at_random(min(_WIDTH, views, 3 * count))
-                solver.relax((1e-2, 3e-3))
+            if function is None:
+                x = _default_fit(solver, width, x)
             else:
-                solver.kernel.set_estimate(x)
-            x = minimised(solver, _penalties.named("log", level, _GAMMA), level)[0]
+                start = x if x is not None and x.rank else None
+                x = reweighted(solver, in_unit(function, data.scale), width, start)
             shapes = ((x.V * x.s) @ x.U.T).reshape(views, count, 3)
             shapes -= shapes.mean(axis=1, keepdims=True)
-    # The low-rank model supplies depth; across the line of sight, the images know better.
-    shapes += np.nan_to_num(targets - shapes @ projectors)
+        control.warn_if_out_of_iterations("nonrigid_sfm")
+    if function is None:
+        # The low-rank model supplies depth; across the line of sight, the images know better.
+        shapes += np.nan_to_num(targets - shapes @ projectors)
     return DeformingScene(
         data.of_matches(data.scale * (shapes - shapes.mean(axis=1, keepdims=True)))
     )
+
+
+def _default_fit(solver: SecondOrder, width: int, start: _core.Factors | None) -> _core.Factors:
+    level = _LEVEL * solver.reach
+    if start is None:
+        solver.start_at_random(width)
+        solver.relax((1e-2, 3e-3))
+    else:
+        solver.kernel.set_estimate(start)
+    return minimised(solver, _penalties.named("log", level, _GAMMA), level)[0]

@@ -6,19 +6,41 @@ from ... import _core
 from ..._data import observe
 from ..._fit import MAX_ITER, Control
 from ..._support import Array
-from ...solvers._second_order import SecondOrder
+from ...solvers._second_order import Penalty, SecondOrder
+from ...solvers._varpro import reweighted
+from ._rank_penalty import TOLERANCE
 from ._tracks import Tracks, stacked
 
-_AFFINE_SHARE = 0.05  # η of pOSE.
+_WIDTH = 8  # Under a penalty: twice the rank of a rigid scene.
 _STARTS, _REFINEMENTS = 3, 60
 
 
-def factorised(data: Tracks, start: tuple[Array, Array] | None = None) -> tuple[Array, Array]:
+def factorised(
+    data: Tracks, eta: float, start: tuple[Array, Array] | None = None
+) -> tuple[Array, Array]:
     """The cameras (F, 3, 4) and points (P, 4) with the least reprojection error."""
     views, count = data.seen.shape
     with Control({"tol": 1e-6}, (3 * views, count), np.dtype(np.float64), MAX_ITER) as control:
-        x = _refined(data, _as_factors(*start) if start else _best_start(data, control), control)
+        x = _as_factors(*start) if start else _best_start(data, eta, control)
+        x = _refined(data, x, control)
     return (x.U * x.s).reshape(views, 3, 4), x.V
+
+
+def penalised(data: Tracks, eta: float, penalty: Penalty) -> tuple[Array, Array]:
+    """The cameras (F, 3, r) and points (P, r) whose product X minimises pOSE + Σ f(σᵢ(X))."""
+    views, count = data.seen.shape
+    shape = 3 * views, count
+    with Control({"tol": TOLERANCE}, shape, np.dtype(np.float64), MAX_ITER) as control:
+        solver = _pose_solver(data, eta, control)
+        solver.measure(eta * float(np.nansum(data.points**2)))  # The pOSE of X = 0.
+        # Zero is a local minimum when η is small, so the penalty starts from a fit without it.
+        solver.start_at_random(width := min(_WIDTH, *shape))
+        solver.relax()
+        x = reweighted(solver, penalty, width, solver.kernel.estimate())
+        control.warn_if_out_of_iterations("projective_sfm")
+    if x.rank == 0:
+        raise ValueError("the penalty is so strong that every camera is zero; lower its level")
+    return (x.U * x.s).reshape(views, 3, x.rank), x.V
 
 
 def _as_factors(cameras: Array, points: Array) -> _core.Factors:
@@ -27,10 +49,15 @@ def _as_factors(cameras: Array, points: Array) -> _core.Factors:
     return _core.Factors(u, s, basis @ vt.T)
 
 
-def _best_start(data: Tracks, control: Control) -> _core.Factors:
+def _pose_solver(data: Tracks, eta: float, control: Control) -> SecondOrder:
+    """For Σ (1 − η)‖x − z·m‖² + η‖x − m‖², where (x, z) is the fit of the match m."""
     observed = data.points.swapaxes(0, 1)[data.seen.T]
-    pose = (1 - _AFFINE_SHARE) * _gram(observed) + _AFFINE_SHARE * np.diag([1.0, 1, 0])
-    solver, minima = _solver(data, np.ones(len(observed)), pose, control), []
+    metric = (1 - eta) * _gram(observed) + eta * np.diag([1.0, 1, 0])
+    return _solver(data, np.ones(len(observed)), metric, control)
+
+
+def _best_start(data: Tracks, eta: float, control: Control) -> _core.Factors:
+    solver, minima = _pose_solver(data, eta, control), []
     for _ in range(_STARTS):
         solver.start_at_random(4)
         solver.relax()

@@ -7,11 +7,13 @@ from functools import cached_property, partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._support import Array, warn
+from ..._support import Array, checks, warn
+from ...solvers._second_order import Penalty
 from ._degeneracy import linked_groups, warn_if_degenerate
 from ._metric import MetricScene, checked_intrinsics, metric_scene
 from ._pairs import Pair, examined_pairs, trusted_matches
-from ._pose import factorised
+from ._pose import factorised, penalised
+from ._rank_penalty import chosen_penalty
 from ._tracks import Tracks, checked_tracks, supported
 from ._triangulation import consensus
 
@@ -29,7 +31,8 @@ class ProjectiveScene:
     cameras : ndarray of shape (F, 3, 4)
     points : ndarray of shape (P, 4)
         Homogeneous, and fixed up to a 4×4 transform. A point appears at
-        ``cameras[f] @ points[p]``, divided by its third value.
+        ``cameras[f] @ points[p]``, divided by its third value. Under a penalty, the last axis of
+        both has the rank that was found, which may not be 4.
     tracks : ndarray of shape (F, P, 2)
         Every point in every view.
     outliers : ndarray of bool, shape (F, P)
@@ -45,10 +48,22 @@ class ProjectiveScene:
     @cached_property
     def metric(self) -> MetricScene:
         """`K`, `R`, `t` and 3-D `points` with true angles. Computed when first used."""
+        if (rank := self.points.shape[1]) != 4:
+            raise ValueError(
+                f"a metric scene needs a fit of rank 4, and the penalty left rank {rank}; "
+                f"{'raise' if rank > 4 else 'lower'} its level"
+            )
         return self._upgrade()
 
 
-def projective_sfm(tracks: ArrayLike, *, intrinsics: ArrayLike | None = None) -> ProjectiveScene:
+def projective_sfm(
+    tracks: ArrayLike,
+    *,
+    intrinsics: ArrayLike | None = None,
+    eta: float = 0.05,
+    level: float | None = None,
+    penalty: str | Penalty = "fmu",
+) -> ProjectiveScene:
     """Recover a rigid scene and pinhole cameras, with no initial guess and despite mismatches.
 
     Parameters
@@ -58,26 +73,29 @@ def projective_sfm(tracks: ArrayLike, *, intrinsics: ArrayLike | None = None) ->
     intrinsics : array-like of shape (3, 3) or (F, 3, 3), optional
         The calibration matrix K in the tracks' units, for `metric`. Views without one, or with
         NaN, are self-calibrated: they share a focal length and a principal point.
+    eta : float, default 0.05
+        η, between 0 and 1: the affine error's share of pOSE, the pseudo object space error. Without
+        a penalty, pOSE gives only the start, from which the reprojection error is minimised.
+    level, penalty : optional
+        As for `lrcore.solvers.varpro`. With a level or a function, the result is the minimiser of
+        pOSE + Σ f(σᵢ), of rank 8 or less: it is not refined, and no match is left out. The level is
+        for tracks centred on their median, and divided by their median distance from it.
 
     Returns
     -------
     ProjectiveScene
     """
+    if (eta := checks.number("eta", eta, strict=True)) >= 1:
+        raise ValueError(f"eta must be below 1, or nothing fixes the depths, got {eta}")
+    function = chosen_penalty(level, penalty)
     data = checked_tracks(tracks, 2, _VIEW_POINTS)
     lenses = checked_intrinsics(intrinsics, len(data.views))
     pairs = examined_pairs(data.points)
     warn_if_degenerate(data, pairs, _LINK_POINTS)
-    kept = _screened(data, pairs)
-    cameras, points = factorised(data.only(kept))
-    for _ in range(_ROUNDS):
-        everyone, agrees = consensus(data.points, cameras, kept)
-        if np.array_equal(agrees := _for_every_view(agrees, kept), kept):
-            break
-        kept, used = agrees, agrees.any(axis=0)
-        # The depths, which scale each point's equations, must be near 1 and of one sign.
-        depths = np.sum(kept * (cameras[:, 2] @ everyone.T), axis=0)[used]
-        start = cameras, everyone[used] * (kept.sum(axis=0)[used] / depths)[:, None]
-        cameras, points = factorised(data.only(kept), start)
+    if function is None:
+        cameras, points, kept = _robust_fit(data, _screened(data, pairs), eta)
+    else:
+        (cameras, points), kept = penalised(data, eta, function), data.seen
     if (share := 1 - kept.sum() / data.seen.sum()) > _MANY:
         warn(
             "many_outliers",
@@ -96,6 +114,21 @@ def projective_sfm(tracks: ArrayLike, *, intrinsics: ArrayLike | None = None) ->
         data.of_matches(data.seen & ~kept, False),
         partial(metric_scene, linked, cameras[linked.views[data.views]], lenses[linked.views]),
     )
+
+
+def _robust_fit(data: Tracks, kept: Array, eta: float) -> tuple[Array, Array, Array]:
+    """The cameras, the points and the matches that agree with them, starting from `kept`."""
+    cameras, points = factorised(data.only(kept), eta)
+    for _ in range(_ROUNDS):
+        everyone, agrees = consensus(data.points, cameras, kept)
+        if np.array_equal(agrees := _for_every_view(agrees, kept), kept):
+            break
+        kept, used = agrees, agrees.any(axis=0)
+        # The depths, which scale each point's equations, must be near 1 and of one sign.
+        depths = np.sum(kept * (cameras[:, 2] @ everyone.T), axis=0)[used]
+        start = cameras, everyone[used] * (kept.sum(axis=0)[used] / depths)[:, None]
+        cameras, points = factorised(data.only(kept), eta, start)
+    return cameras, points, kept
 
 
 def _screened(data: Tracks, pairs: list[Pair]) -> Array:
