@@ -69,7 +69,7 @@ def svt(
             step = frsvt.step(a.map, thresholds)
             error = 0.0 if step.exact else frsvt.error(a.map) if step.complete else 1.0
             level = thresholds[min(step.rank, len(thresholds) - 1) :].min()
-            if step.complete and step.smallest:
+            if step.complete and step.smallest and not step.exact:
                 amplified += (2 * power_iterations + 1) * math.log(level / step.smallest)
             # A random start holds only about 1/√n of a singular vector. Until the products have
             # made up for that, one above the threshold may be hidden among those below.

@@ -7,7 +7,16 @@ from .. import _core
 from .._data import Observations, observe
 from .._fit import Control, Estimate, Fit, Options, finished, no_factors
 from .._support import Array, MatrixLike, checks
-from ._adm import CLIP, MULTIPLIER, Adm, Split, error_threshold, plain_split, staged_split
+from ._adm import (
+    CLIP,
+    MULTIPLIER,
+    Adm,
+    Split,
+    error_threshold,
+    plain_split,
+    repaired_split,
+    staged_split,
+)
 
 _START_STEPS, _ROUGH = 10, 0.01
 
@@ -91,4 +100,5 @@ def _polar(
             break
     low_rank = sweep.estimate()
     del adm, sweep
-    return plain_split(observed, low_rank, error_threshold(observed, low_rank, control.tol))
+    finish = plain_split if control.stop_reason else repaired_split
+    return finish(observed, low_rank, error_threshold(observed, low_rank, control.tol))
