@@ -1,4 +1,4 @@
-"""R1 to R4, S1 and S2: robust PCA and the truncated SVD."""
+"""R1 to R5, and S1 to S3: robust PCA and the truncated SVD."""
 
 import contextlib
 import io
@@ -86,7 +86,30 @@ def r4():
     run = partial(rpca_pcp_ialm, X, len(X) ** -0.5, verbose=False)
     peer = Side("`pyrpca`", run, lambda pair: score(abs(pair[1]) > 20, truth))
     work = "`rpca(X)`, 100 frames of highway, 19200×100"
-    yield compare("R4", work, own, [peer], 5, lambda found, _: found >= 0.82)
+    yield compare("R4", work, own, [peer], 15, lambda found, _: found >= 0.82)
+
+
+def r5():
+    from pyrpca import rpca_pcp_ialm
+    from sklearn.datasets import load_sample_image
+
+    rng, picture = np.random.default_rng(0), load_sample_image("china.jpg").mean(axis=2)
+    specks = 255 * rng.integers(0, 2, picture.shape)
+    for name, X, target in (
+        ("R4's frames", next(frames_in_columns(data_path(), "highway", 100, 2)), 5),
+        ("a photograph with specks", np.where(rng.random(picture.shape) < 0.1, specks, picture), 3),
+    ):
+        sparsity = max(X.shape) ** -0.5
+
+        def objective(L, X=X, sparsity=sparsity):
+            return np.linalg.norm(L, "nuc") + sparsity * abs(X - L).sum()
+
+        own = Side(
+            "lrcore", partial(lrcore.solvers.pcp, X), lambda fit, f=objective: f(fit.low_rank)
+        )
+        run = partial(rpca_pcp_ialm, X, sparsity, verbose=False)
+        peer = Side("`pyrpca`", run, lambda pair, f=objective: f(pair[0]))
+        yield compare("R5", f"`pcp(X)`, {name}", own, [peer], target, lambda a, b: a <= 1.001 * b)
 
 
 def as_matrices():
@@ -114,10 +137,14 @@ def s1():
     yield compare("S1", work, lanczos, [peer], 1.5, lambda score, _: score <= 1e-6, 5)
 
 
-def s2():
+def counts():
     rng, (m, n), count = np.random.default_rng(0), (100_000, 20_000), 4_000_000
     cols = np.minimum(50 * rng.pareto(0.7, count), n - 1).astype(int)
-    A = scipy.sparse.csr_array((rng.random(count), (rng.integers(0, m, count), cols)), (m, n))
+    return scipy.sparse.csr_array((rng.random(count), (rng.integers(0, m, count), cols)), (m, n))
+
+
+def s2():
+    A = counts()
     energy = np.sum(A.data**2)
     least = np.sqrt(energy - np.sum(svds(A, 50, return_singular_vectors=False) ** 2))
 
@@ -132,3 +159,21 @@ def s2():
     ]
     work = "`svd(A, 50)`, sparse 100000×20000, 4M entries"
     yield compare("S2", work, lanczos, peers, 2, lambda score, _: score <= 1e-6)
+
+
+def s3():
+    from sklearn.decomposition import PCA
+
+    A = counts()
+    means = A.mean(axis=0)
+    energy = np.sum(A.data**2) - A.shape[0] * np.sum(means**2)
+
+    def residual(vt):
+        return np.sqrt(energy - np.sum((A @ vt.T - vt @ means) ** 2))
+
+    own = Side("lrcore", partial(lrcore.svd, A, 50, center=True), lambda fit: residual(fit.Vt))
+    model = PCA(50, svd_solver="arpack")
+    run = partial(model.fit_transform, A)
+    peer = Side("scikit-learn's `PCA`", run, lambda _: residual(model.components_))
+    work = "`svd(A, 50, center=True)`, the same"
+    yield compare("S3", work, own, [peer], 3, lambda a, b: a <= (1 + 1e-6) * b)

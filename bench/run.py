@@ -21,6 +21,7 @@ import video
 
 RACES = {
     "R4": robust.r4,
+    "R5": robust.r5,
     "T1": tables.t1,
     "T3": tables.t3,
     "V2": video.v2,
@@ -31,6 +32,7 @@ RACES = {
     "R3": robust.r3,
     "S1": robust.s1,
     "S2": robust.s2,
+    "S3": robust.s3,
     "C1": completion.c1,
     "C2": completion.c2,
     "C3": completion.c3,

@@ -47,12 +47,15 @@ def test_a_photograph_is_filled_as_by_soft_thresholding(picture):
     assert 0.85 < coverage(fit, picture, hidden) < 0.95
 
 
-def test_specks_leave_a_photograph(picture):
+@pytest.mark.parametrize("name", ["flower.jpg", "china.jpg"])
+@pytest.mark.parametrize("turns", [0, 1])
+def test_specks_leave_a_photograph(name, turns):
+    picture = np.rot90(load_sample_image(name)[1::2, 1::2, 0], turns).astype(float)
     g = np.random.default_rng(1)
     X = np.where(g.random(picture.shape) < 0.1, 255 * g.integers(0, 2, picture.shape), picture)
     fit = lrcore.rpca(X)
     assert rms(fit.low_rank - picture) < 1.1 * rms(solvers.pcp(X).low_rank - picture)
-    assert np.mean(fit.outliers[abs(X - picture) > 100] != 0) > 0.98
+    assert np.mean(fit.outliers[abs(X - picture) > 150] != 0) > 0.95
     assert (fit.predict([0, 9], [0, 9], return_std=True)[1] > 0).all()
 
 

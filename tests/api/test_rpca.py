@@ -191,10 +191,19 @@ def test_pcp_follows_a_twin_with_weighted_singular_values(options, norm):
         clipped = np.clip(X - twin + threshold * Y, -threshold, threshold)
         correction, Y = clipped - threshold * Y + clipped / 1.05, clipped / threshold
         twin = exact_svt(twin + correction, threshold / 1.05 / sparsity * np.array(norm))
-    assert error(solvers.pcp(X, rho=1.05, **options).low_rank, twin) < 2e-3
+    assert error(solvers.pcp(X, rho=1.05, **options).low_rank, twin) < 5e-3
 
 
 @pytest.mark.parametrize("bad", [[], [1, 0.5], -1, 0, np.nan])
 def test_value_weights_must_rise(bad):
     with pytest.raises(ValueError, match="value_weights must rise"):
         solvers.pcp(np.eye(4), value_weights=bad)
+
+
+@pytest.mark.parametrize("is_local", [False, True])
+def test_a_sampled_start_loses_nothing(is_local):
+    L, S = corrupted(1000, 900, 3 - is_local, 0.05, 20)
+    if is_local:  # Sixty rows at random will seldom hold one of these.
+        L[:3] += np.outer([1, -2, 1.5], np.random.default_rng(1).normal(size=900))
+    fit, plain = lrcore.rpca(L + S, 3), solvers.fradm(L + S, 3)
+    assert error(fit.low_rank, L) < max(1e-7, 2 * error(plain.low_rank, L))

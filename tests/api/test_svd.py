@@ -141,3 +141,58 @@ def test_svt_with_a_cap_on_the_rank(oversampling, power_iterations):
     options = {"oversampling": oversampling, "power_iterations": power_iterations}
     fit = lrcore.svt(with_spectrum(200, 150, s), 0.01, rank=5, **options)
     np.testing.assert_allclose(fit.s, s[:5] - 0.01, atol=1e-7)
+
+
+def random_matrix(m, n, is_complex, seed=0):
+    real, imaginary = np.random.default_rng(seed).normal(1, 1, size=(2, m, n))
+    return real + 1j * imaginary if is_complex else real
+
+
+@given(
+    st.integers(1, 40),
+    st.integers(1, 40),
+    st.floats(0, 1),
+    st.sampled_from(list(FORMS)),
+    st.booleans(),
+    st.booleans(),
+)
+def test_complex_and_centred_svd_match_lapack(m, n, share, form, is_complex, center):
+    A, rank = random_matrix(m, n, is_complex), max(round(share * min(m, n)), 1)
+    means = center * A.mean(axis=0)
+    u, s, vh = np.linalg.svd(A - means)
+    fit = lrcore.svd(FORMS[form](A), rank, center=center)
+    np.testing.assert_allclose(fit.s, s[:rank], atol=1e-7)
+    expected = u[:, :rank] * s[:rank] @ vh[:rank] + means
+    np.testing.assert_allclose(fit.low_rank, expected, atol=1e-5)
+    np.testing.assert_allclose(fit.U.conj().T @ fit.U, np.eye(rank), atol=1e-7)
+    np.testing.assert_allclose(fit.Vt @ fit.Vt.conj().T, np.eye(rank), atol=1e-7)
+    assert fit.predict(-1, 0) == pytest.approx(expected[-1, 0], abs=1e-5)
+
+
+@given(st.integers(1, 60), st.integers(1, 60), st.floats(0, 1.1), st.sampled_from(list(FORMS)))
+def test_complex_svt_matches_lapack(m, n, share, form):
+    A = random_matrix(m, n, True)
+    threshold = share * np.linalg.norm(A, 2)
+    found = lrcore.svt(FORMS[form](A), threshold).low_rank
+    np.testing.assert_allclose(found, exact_svt(A, threshold), atol=1e-5)
+
+
+def test_complex_svd_cuts_through_equal_values():
+    A = np.fft.fft(np.eye(64), norm="ortho") * np.repeat([3.0, 1.0], [4, 60])
+    fit = lrcore.svd(A, 7)
+    np.testing.assert_allclose(fit.s, [3, 3, 3, 3, 1, 1, 1])
+    assert np.linalg.norm(A - fit.low_rank) == pytest.approx(57**0.5)
+
+
+def test_a_complex_fit_keeps_its_precision_and_is_saved_whole(tmp_path):
+    A = random_matrix(80, 50, True).astype("c8")
+    fit = lrcore.svd(A, 3, center=True)
+    assert (fit.U.dtype, fit.s.dtype, fit.low_rank.dtype) == ("c8", "f4", "c8")
+    fit.save(tmp_path / "fit.npz")
+    np.testing.assert_array_equal(lrcore.load(tmp_path / "fit.npz").low_rank, fit.low_rank)
+    np.testing.assert_allclose(lrcore.svd(A, 3, center=True, init=fit).s, fit.s, rtol=1e-4)
+    with pytest.raises(TypeError, match="init is a complex fit"):
+        lrcore.svd(A.real, 3, init=fit)
+    A[2, 3] = np.nan
+    with pytest.raises(ValueError, match="NaN"):
+        lrcore.svd(A, 3, center=True)

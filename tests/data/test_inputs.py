@@ -227,7 +227,6 @@ def test_full_rank(fit):
     ("bad", "kind", "message"),
     [
         ([[1, 2], [3, -np.inf]], ValueError, r"entry \(1, 1\) is -inf"),
-        (np.ones((3, 3), complex), TypeError, "real numbers, got dtype complex"),
         ([["a", "b"]], TypeError, "real numbers"),
         (pd.DataFrame({"a": [1], "b": ["x"]}), TypeError, "real numbers"),
         (None, ValueError, "two-dimensional"),
@@ -241,6 +240,12 @@ def test_full_rank(fit):
 def test_bad_matrices(fit, bad, kind, message):
     with pytest.raises(kind, match=message):
         fit(bad, 1)
+
+
+@each({name: call for name, call in EVERY.items() if name not in ("svd", "svt")})
+def test_complex_input_is_refused(fit):
+    with pytest.raises(TypeError, match="real numbers, got dtype complex"):
+        fit(np.ones((3, 3), complex), 1)
 
 
 @each(WITH_RANK)

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._data import AnyProblem, Observed
 from .._fit import Estimate, leading
-from ..solvers._adm import Split, error_threshold, plain_split, staged_split
+from ..solvers._adm import Split, error_threshold, plain_split
 from ..solvers._alternating import (
     AlsRun,
     initial,
@@ -19,6 +19,7 @@ from ..solvers._alternating import (
     search_rank,
 )
 from ..solvers._bayes import factor_estimate
+from ..solvers._frnys import sampled_split
 from ..solvers._pcp import pursue
 from ..solvers._validation import (
     INLIER_SIGMAS,
@@ -112,8 +113,9 @@ def _width(task: Task) -> int | None:
 
 
 def _split(task: Task, data: Observed, method: str) -> Split:
-    solve = staged_split if method == "fradm" else reweighted_split
-    return solve(data, _width(task), task.control, task.control.start(_width(task)))
+    if method == "fradm":
+        return sampled_split(data, _width(task), task.control)
+    return reweighted_split(data, _width(task), task.control, task.control.start(_width(task)))
 
 
 def fast_split(method: str) -> Candidate:

@@ -109,7 +109,8 @@ def _best_on_held_out_cells(task: Task, rivals: list[Candidate]) -> Candidate:
         return FACTOR
     if not ((sample := task.sample).holdout and (model := sample.trial(FACTOR))):
         return FACTOR
-    tail = min(max(model.low_rank.rank - (task.fast_rank or 0), 0) / TRIAL_WIDTH, 1)
+    # Under a spectrum that falls slowly, the model finds a use for every component on offer.
+    tail = min(model.low_rank.rank / ((task.fast_rank or 0) + TRIAL_WIDTH), 1) ** 2
     gain = partial(log_loss_gain, tail=tail) if task.is_robust else squared_loss_gain
     gains = {FACTOR: 0.0}
     for rival in rivals:
@@ -131,8 +132,9 @@ def _is_adequate(data: Observed, estimate: Estimate) -> bool:
             if (2 * counts[suspects] > counts.mean()).any():
                 return False
             flagged = estimate.flagged[0].sum() / data.count
-            # Beside many errors, only an incoherent matrix is determined.
-            if flagged > _FEW_OUTLIERS and is_coherent(estimate.low_rank):
+            # Errors that gather in some rows cannot be told from a component that does.
+            by_row = estimate.flagged[0]
+            if by_row.var() > 2 * by_row.mean() + 1 and is_coherent(estimate.low_rank):
                 return False
         # Ties, such as a table's zeros, are fitted exactly by chance, unless they are all there is.
         evidence = exact & ~residuals.are_ties
@@ -143,6 +145,6 @@ def _is_adequate(data: Observed, estimate: Estimate) -> bool:
             and data.count * evidence.mean() >= _BEYOND_THE_UNKNOWNS * data.unknowns(rank)
         )
     # Outliers take more from some rows than from others, which makes them uneven too.
-    allowed = _EVEN + is_robust * (1 - residuals.are_inliers.mean())
+    allowed = _EVEN + is_robust * (1 - residuals.are_inliers.mean()) / 2
     is_low = rank <= _LOW_RANK * min(data.shape)
     return is_low and residuals.are_ties.mean() < 0.5 and residuals.unevenness(is_robust) <= allowed

@@ -10,6 +10,7 @@ from .. import _core
 from .._data import as_array, operand
 from .._fit import Control, Fit, Options, no_factors, suited_to
 from .._support import Array, MatrixLike, checks, require_memory
+from .complex_input import embedded, embedded_options, is_complex, unembedded
 
 _BLOCK, _MOST_STEPS = 4, 1000
 
@@ -30,7 +31,8 @@ def svt(
     Parameters
     ----------
     A : array-like, sparse matrix or LinearOperator of shape (m, n)
-        Without missing values. An entry absent from a sparse matrix is zero.
+        Without missing values. An entry absent from a sparse matrix is zero. It may be complex,
+        as for `svd`.
     threshold : float, or array-like of shape (min(m, n),)
         One for all singular values, or one for each, largest value first. Leading zeros keep
         those values whole (partial thresholding).
@@ -48,6 +50,19 @@ def svt(
     >>> lrcore.svt([[3, 0], [0, 5]], 4).s.round(6)
     array([1.])
     """
+    if is_complex(A):
+        real = embedded(A)
+        shape = real.shape[0] // 2, real.shape[1] // 2
+        levels = _checked_thresholds(threshold, min(shape))
+        fit = svt(
+            real,
+            levels.repeat(2) if len(levels) > 1 else levels[0],
+            rank=None if rank is None else 2 * checks.rank(rank, shape),
+            oversampling=oversampling,
+            power_iterations=power_iterations,
+            **embedded_options(options),
+        )
+        return unembedded(fit, (fit.rank + 1) // 2)
     a = operand("A", A)
     thresholds = _checked_thresholds(threshold, min(a.shape))
     if rank is not None:

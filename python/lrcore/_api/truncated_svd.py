@@ -8,21 +8,26 @@ from .. import _core
 from .._data import Operand, is_sparse, operand
 from .._fit import Control, Fit, Options, no_factors, suited_to
 from .._support import Array, MatrixLike, checks, require_memory
+from .complex_input import embedded, embedded_options, is_complex, unembedded
 
 _MOST_GRAM = 64
 _SPARSE_BLOCK = 4  # One SIMD register, so that a pass costs little more than for one vector.
 _ROUNDING = 1e-13  # Of σ₁²: ten times what the kernel takes off a residual.
 
 
-def svd(A: MatrixLike, rank: int, **options: Unpack[Options]) -> Fit:
+def svd(A: MatrixLike, rank: int, *, center: bool = False, **options: Unpack[Options]) -> Fit:
     """Compute the leading singular triplets, by block Lanczos bidiagonalisation.
 
     Parameters
     ----------
     A : array-like, sparse matrix, LinearOperator or Dask array of shape (m, n)
-        Without missing values. An entry absent from a sparse matrix is zero.
+        Without missing values. An entry absent from a sparse matrix is zero. It may be complex,
+        unless it is a Dask array; `Vt` is then Vᴴ.
     rank : int
         How many triplets.
+    center : bool, default False
+        Take the column means out first, as PCA does. They become ``offsets[1]``, and are part of
+        `low_rank`. A sparse matrix is not made dense.
     **options
         `tol`, `max_iter`, `rng`, `init`, `callback` and `progress`, as for `rpca`. It stops when
         ‖Aᵀuᵢ − σᵢvᵢ‖ ≤ tol·σᵢ for every triplet, as far as rounding allows.
@@ -33,11 +38,17 @@ def svd(A: MatrixLike, rank: int, **options: Unpack[Options]) -> Fit:
     >>> lrcore.svd([[3, 0], [0, 4], [0, 0]], 1).s.round(6)
     array([4.])
     """
-    a = operand("A", A)
+    center = checks.flag("center", center)
+    if is_complex(A):
+        return _complex_svd(A, rank, center, options)
+    a, offsets = operand("A", A), None
     rank = checks.rank(rank, a.shape)
     require_memory(
         8 * sum(a.shape) * min(4 * rank + 96, *a.shape), f"an SVD of rank {rank}", "lower the rank"
     )
+    if center:
+        a, means = a.centred()
+        offsets = np.zeros(a.shape[0]), means
     with Control(options, a.shape, a.dtype) as control:
         guess = None if control.init else _gram_guess(a.dense, rank)
         start = guess or control.start() or no_factors(a.shape)
@@ -46,9 +57,23 @@ def svd(A: MatrixLike, rank: int, **options: Unpack[Options]) -> Fit:
             start = _leading_triplets(a, rank, control, start, squared=True)
             rounding = _ROUNDING * float(start.s.max(initial=0)) ** 2
             if control.stop_reason or rounding <= control.tol * start.s[-1] ** 2:
-                return control.finish("svd", start)
+                return control.finish("svd", start, offsets=offsets)
         found = _leading_triplets(a, rank, control, start, is_close=bool(guess))
-        return suited_to(a.blocks, control.finish("svd", found))
+        return suited_to(a.blocks, control.finish("svd", found, offsets=offsets))
+
+
+def _complex_svd(A: MatrixLike, rank: int, center: bool, options: Options) -> Fit:
+    from scipy.sparse.linalg import aslinearoperator
+
+    real, means = embedded(A), None
+    A = np.asarray(A) if isinstance(real, np.ndarray) else A
+    rank = checks.rank(rank, A.shape)
+    if center:
+        operand("A", real)  # Behind an operator, its values would go unchecked.
+        whole, ones = aslinearoperator(A), np.ones((A.shape[0], 1), A.dtype)
+        means = whole.rmatmat(ones).conj()[:, 0] / len(ones)
+        real = embedded(whole + aslinearoperator(ones) @ aslinearoperator(-means[None]))
+    return unembedded(svd(real, 2 * rank, **embedded_options(options)), rank, A, means)
 
 
 def _has_fourth_powers(A: MatrixLike) -> bool:

@@ -253,6 +253,8 @@ def _generator(rng: object) -> np.random.Generator:
 def _checked_init(init: object, shape: tuple[int, int]) -> Fit | None:
     if init is not None and not isinstance(init, Fit):
         raise TypeError(f"init must be a Fit or None, got {type(init).__name__}")
+    if init is not None and init.U.dtype.kind == "c":
+        raise TypeError("init is a complex fit, and the data is real")
     if init is not None and init._shape != shape:
         raise ValueError(f"init is a fit of shape {init._shape}, and the data has shape {shape}")
     return init

@@ -23,6 +23,7 @@ _MANY = 0.15
 _LIKELY = 0.3
 # Noise of this share of the signal hides weak components.
 _LOUD = 1 / 3
+_NOISY = 1e-4  # Solvers reach less on exact data.
 _LONG = 4  # Rows or columns for each component.
 
 
@@ -72,7 +73,7 @@ def is_scarce(data: AnyProblem, rank: int) -> bool:
 
 
 def _check_completion(data: Observed, estimate: Estimate, rank: int | None) -> None:
-    if data.density == 1 or (estimate.penalty and not rank):
+    if data.density == 1 or (estimate.penalty and estimate.held_out_error is None):
         return
     found, size = estimate.low_rank.rank, entry_size(estimate.low_rank.s, data.shape)
     unknowns, has_prior = data.unknowns(rank or found), estimate.model is not None
@@ -90,6 +91,8 @@ def _check_completion(data: Observed, estimate: Estimate, rank: int | None) -> N
             "no_structure",
             "no low-rank part predicts held-out entries of X; pass a rank to fit one anyway",
         )
+    elif rank is None and not estimate.penalty and (estimate.held_out_error or 0) > _NOISY * size:
+        _check_headroom(data, data.count / _ENOUGH_IF_EXACT, found)
 
 
 def _is_borne_out(data: Observed, estimate: Estimate, size: float) -> bool:

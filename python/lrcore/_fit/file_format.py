@@ -4,6 +4,7 @@ Every release reads every earlier version. A change of layout raises VERSION and
 """
 
 import json
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -88,19 +89,20 @@ def read(path: Path) -> dict[str, Any]:
 
 
 def _fields(arrays: dict[str, Array], notes: dict[str, Any]) -> dict[str, Any]:
-    def floats(name: str, *shape: int) -> Array:
+    def floats(name: str, *shape: int, kinds: str = "f") -> Array:
         array = arrays[name]
-        if array.shape != shape or array.dtype.kind != "f" or np.isnan(array).any():
+        if array.shape != shape or array.dtype.kind not in kinds or np.isnan(array).any():
             raise KeyError(name)
         return array.astype(array.dtype.newbyteorder("="), copy=False)
 
+    entries = partial(floats, kinds="c" if arrays["U"].dtype.kind == "c" else "f")
     m, n, rank = len(arrays["U"]), arrays["Vt"].shape[-1], len(arrays["s"])
     fields = {name: notes[name] for name in _NOTES}
     if not all(isinstance(record, dict) for record in fields["history"]):
         raise KeyError("history")
-    fields |= {"U": floats("U", m, rank), "s": floats("s", rank), "Vt": floats("Vt", rank, n)}
+    fields |= {"U": entries("U", m, rank), "s": floats("s", rank), "Vt": entries("Vt", rank, n)}
     centred = "row_offsets" in arrays or "col_offsets" in arrays
-    fields["offsets"] = (floats("row_offsets", m), floats("col_offsets", n)) if centred else None
+    fields["offsets"] = (entries("row_offsets", m), entries("col_offsets", n)) if centred else None
     # Version 1 has neither of these.
     fields["noise"] = floats("noise", n) if "noise" in arrays else None
     if any(name in arrays for name in _SPREAD):

@@ -6,13 +6,15 @@ from typing import Unpack
 import numpy as np
 
 from .. import _core
-from .._data import Observations, observe
+from .._data import Observations, Observed, observe
 from .._fit import Control, Fit, Options
 from .._support import Array, ConvergenceWarning, MatrixLike, checks, warn
-from ._adm import error_threshold, staged_split
+from ._adm import Split, error_threshold, staged_split
 from ._validation import flag_level, inlier_noise
 
-_FEWEST_LINES = 60
+_OVERSAMPLING, _FEWEST_LINES = 10, 60
+# A sampled start pays if it reads under this share of the data, and settles in these iterations.
+_MOST_SAMPLED, _MOST_ITERATIONS = 0.15, 150
 
 
 def frnys(X: MatrixLike, rank: int, *, oversampling: int = 10, **options: Unpack[Options]) -> Fit:
@@ -36,23 +38,59 @@ def frnys(X: MatrixLike, rank: int, *, oversampling: int = 10, **options: Unpack
 
 def nystrom(observed: Observations, rank: object, options: Options, oversampling: int = 10) -> Fit:
     """Algorithm 2, with the columns sampled at random too."""
-    if observed.pattern or observed.density < 1 or observed.weights is not None:
+    if not _is_whole(observed):
         raise ValueError("frnys needs a dense X with no missing values and no weights; use fradm")
     rank = checks.rank(rank, observed.shape)
     count = max(checks.integer("oversampling", oversampling, 1) * rank, _FEWEST_LINES)
     with Control(options, observed.shape, observed.dtype) as control:
-        rows, cols = (np.sort(control.rng.permutation(size)[:count]) for size in observed.shape)
-        start = control.start(rank)
-        left, left_noisy = _block(observed, 1, cols, rank, control, start)
-        top, top_noisy = _block(observed, 0, rows, rank, control, start)
-        # Both blocks hold their lines as rows: left.V spans L's columns, and top is L[rows].
-        core = np.linalg.lstsq(left.V[rows], top.U * top.s, rcond=None)[0]
-        low_rank = _core.factored_svd(np.einsum("ik,kj->ij", left.V, core), top.V)
-        threshold = _checked_threshold(observed, low_rank, control, left_noisy or top_noisy)
+        low_rank, is_noisy = _joined(observed, rank, count, control)
+        threshold = _checked_threshold(observed, low_rank, control, is_noisy)
         outliers = partial(
             _outliers, observed.values, observed.kernel.fingerprint, low_rank, threshold
         )
         return control.finish("frnys", low_rank, outliers, rank=rank)
+
+
+def sampled_split(observed: Observed, rank: int | None, control: Control) -> Split:
+    """FR-ADM on all the data, from FR-Nys's answer if the data is large enough for that to pay.
+
+    A sample can miss a component that lives in a few rows or columns. Those then fit badly, and
+    FR-ADM starts afresh.
+    """
+    count, start = max(_OVERSAMPLING * (rank or 0), _FEWEST_LINES), control.start(rank)
+    if (
+        rank
+        and not start
+        and isinstance(observed, Observations)
+        and _is_whole(observed)
+        and count * sum(observed.shape) < _MOST_SAMPLED * observed.count
+    ):
+        with control.held_out(is_saved=False):
+            work = partial(_joined, observed, rank, count, control)
+            (guess, _), cut_short = control.attempt(work, _MOST_ITERATIONS)
+        if not cut_short and guess.rank == rank:
+            split = staged_split(observed, rank, control, guess)
+            if control.stop_reason or not any(split.suspects(observed, k).size for k in (0, 1)):
+                return split
+            del split
+    return staged_split(observed, rank, control, start)
+
+
+def _is_whole(observed: Observations) -> bool:
+    return not observed.pattern and observed.density == 1 and observed.weights is None
+
+
+def _joined(
+    observed: Observations, rank: int, count: int, control: Control
+) -> tuple[_core.Factors, bool]:
+    """L from so many rows and as many columns, and whether they are noisy."""
+    rows, cols = (np.sort(control.rng.permutation(size)[:count]) for size in observed.shape)
+    start = control.start(rank)
+    left, left_noisy = _block(observed, 1, cols, rank, control, start)
+    top, top_noisy = _block(observed, 0, rows, rank, control, start)
+    # Both blocks hold their lines as rows: left.V spans L's columns, and top is L[rows].
+    core = np.linalg.lstsq(left.V[rows], top.U * top.s, rcond=None)[0]
+    return _core.factored_svd(np.einsum("ik,kj->ij", left.V, core), top.V), left_noisy or top_noisy
 
 
 def _block(

@@ -31,7 +31,7 @@ def pcp(
     rho: float | None = None,
     power_iterations: int = 1,
     propagate: bool = True,
-    oversampling: int = 2,
+    oversampling: int = _OVERSAMPLING,
     **options: Unpack[Options],
 ) -> Fit:
     """Minimise ‖L‖* + λ‖S‖₁ subject to X = L + S on the observed entries.
@@ -64,7 +64,7 @@ def pcp(
         norm = np.append(_extended(norm, checks.rank(rank, observed.shape)), np.inf)
     with Control(options, observed.shape, observed.dtype) as control:
         frsvt = _frsvt(power_iterations, propagate, oversampling, control)
-        low_rank = pursue(observed, control, norm, sparsity, rho, frsvt)
+        low_rank = pursue(observed, control, norm, sparsity, rho, frsvt, oversampling=oversampling)
         return _finish("pcp", observed, low_rank, control)
 
 
@@ -78,7 +78,7 @@ def psvt(
     rho: float | None = None,
     power_iterations: int = 1,
     propagate: bool = True,
-    oversampling: int = 2,
+    oversampling: int = _OVERSAMPLING,
     **options: Unpack[Options],
 ) -> Fit:
     """Minimise Σ σᵢ(L) over i > rank, plus λ‖S‖₁, subject to X = L + S on the observed entries.
@@ -90,7 +90,9 @@ def psvt(
     rank = checks.rank(rank, observed.shape)
     with Control(options, observed.shape, observed.dtype) as control:
         frsvt = _frsvt(power_iterations, propagate, oversampling, control)
-        low_rank = pursue(observed, control, partial_sum(rank), sparsity, rho, frsvt)
+        low_rank = pursue(
+            observed, control, partial_sum(rank), sparsity, rho, frsvt, oversampling=oversampling
+        )
         return _finish("psvt", observed, low_rank, control)
 
 
@@ -113,6 +115,7 @@ def pursue(
     start: _core.Factors | None = None,
     negligible: float = _NEGLIGIBLE,
     held_out: Cells | float = 0.0,
+    oversampling: int = _OVERSAMPLING,
 ) -> _core.Factors:
     """Run inexact ALM, with `norm` weighting the singular values.
 
@@ -130,7 +133,7 @@ def pursue(
     sweep = adm.sweep
     if start := start or control.start():
         adm.start_from(start)
-    width = max(adm.rank, free) + _OVERSAMPLING
+    width = max(adm.rank, free) + oversampling
     if frsvt:
         frsvt.widen(width)
         if start:
@@ -149,7 +152,7 @@ def pursue(
             report = sweep.project(MULTIPLIER, adm.threshold, threshold, math.inf, width)
             s = (found := sweep.singular_values()) - _extended(shrinks, len(found))
             movement = sweep.accept_shrunk(s := s[s > 0])
-            width = 2 * width if len(s) == width else len(s) + _OVERSAMPLING + len(s) // 8
+            width = 2 * width if len(s) == width else len(s) + oversampling + len(s) // 8
         residual = adm.advance(threshold, report, movement, s)
         errors = (
             held_out.errors(Estimate(sweep.estimate())) if isinstance(held_out, Cells) else held_out
@@ -165,13 +168,13 @@ def pursue(
 
 def _frsvt(
     power_iterations: int, propagate: bool, oversampling: int, control: Control
-) -> _core.Frsvt:
-    return _core.Frsvt(
-        power_iterations=checks.integer("power_iterations", power_iterations, 0, 100),
-        propagate=checks.flag("propagate", propagate),
-        oversampling=checks.integer("oversampling", oversampling, 1),
-        seed=control.seed(),
-    )
+) -> _core.Frsvt | None:
+    """None for one power step from the last basis, which the sweep's own pass takes."""
+    steps = checks.integer("power_iterations", power_iterations, 0, 100)
+    oversampling = checks.integer("oversampling", oversampling, 1)
+    if checks.flag("propagate", propagate) and steps == 1:
+        return None
+    return _core.Frsvt(steps, propagate, oversampling, control.seed())
 
 
 def _finish(method: str, observed: Observations, low_rank: _core.Factors, control: Control) -> Fit:
