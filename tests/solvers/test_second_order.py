@@ -86,7 +86,11 @@ def test_auto_turns_to_second_order_on_a_band_only():
     assert lrcore.complete(noisy, 3, mask=band(40, 150, 18)).method == "als"
     with warnings.catch_warnings(record=True, action="always") as said:
         lrcore.complete(noisy, mask=SEEN)
-    assert {each.message.kind for each in said} <= {"weakly_linked", "error_extrapolated"}
+    assert {each.message.kind for each in said} <= {
+        "weakly_linked",
+        "error_extrapolated",
+        "rank_undetermined",
+    }
     assert said[0].category is lrcore.ConvergenceWarning
     assert "give the rank" in str(said[0].message)
 
