@@ -138,3 +138,13 @@ def test_air_quality(data_dir):
     with pytest.warns(UserWarning, match="fewer observations than the rank"):
         fit = lrcore.complete(gapped)
     assert rms((fit.low_rank - table)[hidden]) <= 0.43
+
+
+@pytest.mark.parametrize("mean", [0.3, 0.6, 2])
+def test_the_zeros_of_low_counts_are_no_background(mean):
+    g = np.random.default_rng(7)
+    L = g.gamma(2, 1, (150, 2)) @ g.gamma(2, mean / 8, (2, 120))
+    spikes = g.random(L.shape) < 0.003
+    fit = lrcore.rpca(g.poisson(L) + 40.0 * spikes)
+    assert error(fit.low_rank, L) < 0.4
+    assert np.mean((fit.outliers != 0) != spikes) < 0.01

@@ -11,9 +11,9 @@ from ..._support import Array
 from ._holdout import Holdout
 
 _GROSS = 6.0  # Error bars. Either model takes a cell beyond this for an outlier.
-# A near tie, in nats, goes to the factor model by the first of these. The second is in favour of
-# pursuit, as far as the data is of its kind: a slowly falling spectrum that dwarfs the noise.
-_TIE, _SLOW_SPECTRUM = 0.1, 0.35
+# Pursuit presumes a slowly falling spectrum that dwarfs the noise. It gains the first of these, in
+# nats, as far as the data is so, and loses the second as far as the data is noise.
+_SLOW_SPECTRUM, _ALL_NOISE = 0.35, 0.5
 _ONE_UNIT = 3.0
 
 
@@ -50,9 +50,10 @@ def log_loss_gain(
     if not (used := (cells.errors(factor) <= _GROSS * bars) & (bars > 0)).any():
         return 0.0
     sizes = np.hypot(*sizes)[cells.cols[used]]
-    own, other = (
-        np.maximum(cells.errors(x)[used], np.finfo(float).eps * sizes) for x in (convex, factor)
-    )
+    # Hitting a count or a rounded value exactly shows no more than being within its rounding.
+    step = np.diff(np.unique(cells.values), prepend=-np.inf).min()
+    least = np.maximum(np.finfo(float).eps * sizes, step / math.sqrt(12) if step < np.inf else 0)
+    own, other = (np.hypot(cells.errors(x)[used], least) for x in (convex, factor))
     # Only the shorter side has enough cells to show its levels. If that is the rows, the columns'
     # units may still show in the size of their values.
     groups = (cells.cols if data.shape[0] >= data.shape[1] else cells.rows)[used]
@@ -63,7 +64,8 @@ def log_loss_gain(
     spread = np.mean(
         abs(values - (np.bincount(groups, values) / np.bincount(groups).clip(1))[groups])
     )
-    return float(gain - _TIE + _SLOW_SPECTRUM * tail * max(1 - own.mean() / (spread or 1), 0))
+    explained = max(1 - own.mean() / (spread or 1), 0)
+    return float(gain + _SLOW_SPECTRUM * tail * explained - _ALL_NOISE * (1 - explained))
 
 
 def _normal_loss(errors: Array, groups: Array) -> float:
