@@ -3,8 +3,6 @@
 import math
 from dataclasses import replace
 
-import numpy as np
-
 from .._data import AnyProblem, Observed
 from .._fit import Estimate, leading
 from ..solvers._adm import Split, error_threshold, plain_split
@@ -38,12 +36,17 @@ TRIAL_WIDTH = 12
 _NEGLIGIBLE = 0.2
 
 
-def with_error_bars(data: AnyProblem, estimate: Estimate, like: Estimate | None = None) -> Estimate:
-    """From its own residuals, or with the noise of a fit `like` it."""
+def with_error_bars(data: AnyProblem, estimate: Estimate, noise: float | None = None) -> Estimate:
+    """From its own residuals, unless the noise is given."""
     if not isinstance(data, Observed):
         return estimate
-    noise = None if like is None or like.noise is None else float(like.noise[0])
     return Residuals(data, estimate).with_error_bars(noise)
+
+
+def _observed_train(holdout: Holdout) -> Observed:
+    train = holdout.train()
+    assert isinstance(train, Observed)
+    return train
 
 
 def _als_run(task: Task, data: AnyProblem, start: Estimate | None = None) -> AlsRun:
@@ -76,21 +79,20 @@ def _als_final(task: Task) -> Estimate:
 def _nuclear_trial(task: Task, holdout: Holdout) -> Estimate:
     found = search_penalty(_als_run(task, holdout.train()), holdout, task.rank)
     noise = holdout.error(found) * math.sqrt(holdout.cells.weights.mean())
-    return with_error_bars(task.data, found, replace(found, noise=np.array([noise])))
+    return with_error_bars(task.data, found, noise)
 
 
 def _nuclear_final(task: Task) -> Estimate:
     trial = task.trial(NUCLEAR)
     assert trial  # It has won on held-out cells.
     found = penalised(_als_run(task, task.data, trial), trial.penalty, task.rank)
-    return with_error_bars(task.data, found, trial)
+    noise = None if trial.noise is None else float(trial.noise[0])
+    return with_error_bars(task.data, found, noise)
 
 
 def _factor_trial(task: Task, holdout: Holdout) -> Estimate:
-    train = holdout.train()
-    assert isinstance(train, Observed)
     return factor_estimate(
-        train,
+        _observed_train(holdout),
         task.rank,
         task.centring,
         task.control,
@@ -122,8 +124,7 @@ def fast_split(method: str) -> Candidate:
     """FR-ADM, or ALS under a robust loss."""
 
     def trial(task: Task, holdout: Holdout) -> Estimate:
-        train = holdout.train()
-        assert isinstance(train, Observed)
+        train = _observed_train(holdout)
         return _split(task, train, method).estimate(train)
 
     def final(task: Task) -> Estimate:
@@ -141,8 +142,7 @@ def _pursued(
 
 
 def _pursuit_trial(task: Task, holdout: Holdout) -> Estimate:
-    train = holdout.train()
-    assert isinstance(train, Observed)
+    train = _observed_train(holdout)
     found = _pursued(task, train, holdout.scattered)
     # Its own residuals are too small: it fits nearly half of the cells exactly.
     errors = holdout.scattered.errors(found) * math.sqrt(holdout.scattered.weights.mean())

@@ -3,8 +3,8 @@
 1. A small, weakly linked pattern of a given rank goes to a second-order solver.
 2. Otherwise a fast solver goes first. It is kept if its residuals bear out what it assumes: they
    are nil, or of one level throughout at a low rank.
-3. Otherwise it meets the factor model and a convex solver on held-out cells, and the best of them
-   is finished on all the data.
+3. Otherwise the factor model meets a convex solver on held-out cells, and for completion the fast
+   solver too. The best of them is finished on all the data.
 """
 
 from functools import partial
@@ -121,10 +121,10 @@ def _best_on_held_out_cells(task: Task, rivals: list[Candidate]) -> Candidate:
 
 def _is_adequate(data: Observed, estimate: Estimate) -> bool:
     """Whether the residuals are nil but for the outliers, or of one level throughout."""
-    residuals, rank = Residuals(data, estimate), estimate.low_rank.rank
-    exact, flagged, is_robust = residuals.are_exact, 0.0, estimate.flagged is not None
     if min(data.shape) == 1:
         return True
+    residuals, rank = Residuals(data, estimate), estimate.low_rank.rank
+    exact, flagged, is_robust = residuals.are_exact, 0.0, estimate.flagged is not None
     if exact.mean() > 0.5:
         if estimate.flagged is not None:
             # A column that is mostly flagged has a noise of its own, unless it is short.

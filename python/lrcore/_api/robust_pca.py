@@ -63,7 +63,7 @@ def rpca(
         "auto" is "parsumi" for small data of a given rank whose observations are weakly linked, as
         in a band. Otherwise it is "fradm", or "als" if many values are missing, as long as that
         fits exactly or leaves one noise level throughout. If not, held-out values choose between
-        it, "pcp", which suits frames and photographs, and "factor", which judges each column of a
+        "pcp", which suits frames and photographs, and "factor", which judges each column of a
         table on its own scale.
     checkpoint : path, optional
         The fit is saved here as it runs. If the file exists, the same call goes on from it.

@@ -22,11 +22,10 @@ _OF_FEW_ROWS = (
     "all_equal",
     "few_observations",
     "few_values",
-    "mostly_outliers",  # A short column can be so by chance, and then fits unevenly too.
+    "mostly_outliers",  # A short column can be so by chance.
     "no_redundancy",
     "no_structure",
     "rank_undetermined",
-    "uneven_fit",
     "unlinked_groups",
     "weak_components",
 )

@@ -167,14 +167,11 @@ def robust_subspace(
     errors = np.where(errors != 0, values - fitted, 0.0)
     errors *= min(terms.bound / (math.hypot(*errors[errors != 0]) or 1), 1)
     rows, cols = (places[errors != 0] for places in kernel.entries()[:2])
-    flagged = tuple(
-        np.bincount(places, minlength=n)
-        for places, n in zip((rows, cols), observed.shape, strict=True)
-    )
+    m, n = observed.shape
     return Split(
         low_rank,
         observed.laid_out(rows, cols, errors[errors != 0]),
-        (flagged[0], flagged[1]),
+        (np.bincount(rows, minlength=m), np.bincount(cols, minlength=n)),
         noisy=flag_level(observed.count) * sigma > least,
     )
 
