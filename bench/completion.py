@@ -56,7 +56,7 @@ def c2():
         cmfrec(X, score, k=10, use_cg=False, niter=7, use_float=single) for single in (True, False)
     ]
     work = "`complete(X, 10)`, 20000×5000, 2M entries"
-    yield compare("C2", work, ours(X, 10, score), peers, 7, lambda own, _: own <= 0.1075, 5)
+    yield compare("C2", work, ours(X, 10, score), peers, 9, lambda own, _: own <= 0.1075, 5)
 
 
 def c3():
@@ -65,7 +65,7 @@ def c3():
     peer = cmfrec(X, score, k=50, use_cg=True, finalize_chol=False, niter=7, use_float=True)
     work = "`complete(X, 50)`, 20000×5000, 10M entries"
     yield compare(
-        "C3", work, ours(X, 50, score), [peer], 1.5, lambda own, other: own <= other, 3, [1]
+        "C3", work, ours(X, 50, score), [peer], 8, lambda own, other: own <= other, 3, [1]
     )
 
 

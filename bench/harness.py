@@ -1,5 +1,7 @@
 """Times two sides of a comparison on the same input and cores, alternating."""
 
+import math
+import os
 import statistics
 import time
 from collections.abc import Callable
@@ -10,6 +12,7 @@ from threadpoolctl import threadpool_limits
 # Idle BLAS and OpenMP workers spin for a while, and would slow whichever side runs next.
 SETTLE_SECONDS = 0.3
 SHORTFALLS = []
+OWN_TIMES_ONLY = "LRCORE_BENCH_OWN_TIMES_ONLY"  # Set in the process that times another release.
 
 
 def expect(met, what):
@@ -38,6 +41,7 @@ class Row:
     peer_accuracy: float
     target: float
     accurate: bool
+    seconds_before: float = math.nan
 
     @property
     def ratio(self):
@@ -48,8 +52,8 @@ class Row:
         return self.accurate and self.ratio >= self.target
 
     HEADER = (
-        "| Id | Work | lrcore | Accuracy | Peer | Time | Accuracy | Ratio |\n"
-        "|---|---|---|---|---|---|---|---|"
+        "| Id | Work | lrcore | Accuracy | Peer | Time | Accuracy | Ratio | Before |\n"
+        "|---|---|---|---|---|---|---|---|---|"
     )
 
     def __str__(self):
@@ -64,8 +68,9 @@ class Row:
             if self.peer_accuracy > 1e-3
             else f"{self.peer_accuracy:.1e}",
             f"{self.ratio:.3g}×",
+            f"{self.peer_seconds / self.seconds_before:.3g}×",
         )
-        return "| " + " | ".join(cells).replace("nan", "–") + " |"
+        return "| " + " | ".join(cells).replace("nan×", "–").replace("nan", "–") + " |"
 
 
 def timed(run, blas_threads=None):
@@ -81,6 +86,11 @@ def compare(id, work, ours, peers, target, accurate, repeats=3, blas_choices=(No
 
     accurate(our score, the peer's score) says whether lrcore's answer is good enough.
     """
+    if os.environ.get(OWN_TIMES_ONLY):
+        times = [timed(ours.run)[0]]
+        while len(times) < repeats and sum(times) < 5:
+            times.append(timed(ours.run)[0])
+        return Row(id, work, statistics.median(times), 0, "", 0, 0, target, True)
     choices = [(peer, threads) for peer in peers for threads in blas_choices]
     peer, threads = choices[0]
     if len(choices) > 1:

@@ -52,12 +52,12 @@ def accelerated_projections(X, L, rank=10):
 
 
 def r1():
-    for side in (1000, 2000):
+    for side, target in ((1000, 35), (2000, 80)):
         for size in (1, 50):
             L, X = corrupted(side, size)
             work = f"`rpca(X, 10)`, {side}², 10% outliers in ±{size}"
             peer = accelerated_projections(X, L)
-            yield compare("R1", work, ours(partial(lrcore.rpca, X, 10), L), [peer], 20, exact)
+            yield compare("R1", work, ours(partial(lrcore.rpca, X, 10), L), [peer], target, exact)
 
 
 def r2():
@@ -68,7 +68,7 @@ def r2():
         run = partial(rpca_pcp_ialm, X, 1000**-0.5, verbose=False)
         peer = Side("`pyrpca`", run, lambda pair, L=L: error(pair[0], L))
         work = f"`rpca(X)`, 1000², 10% outliers in ±{size}"
-        yield compare("R2", work, ours(partial(lrcore.rpca, X), L), [peer], 200, exact)
+        yield compare("R2", work, ours(partial(lrcore.rpca, X), L), [peer], 300, exact)
 
 
 def r3():
@@ -89,27 +89,39 @@ def r4():
     yield compare("R4", work, own, [peer], 15, lambda found, _: found >= 0.82)
 
 
-def r5():
-    from pyrpca import rpca_pcp_ialm
+def specked(name):
+    """One of scikit-learn's photographs in grey, with a tenth of its pixels black or white."""
     from sklearn.datasets import load_sample_image
 
-    rng, picture = np.random.default_rng(0), load_sample_image("china.jpg").mean(axis=2)
+    rng, picture = np.random.default_rng(0), load_sample_image(name).mean(axis=2)
     specks = 255 * rng.integers(0, 2, picture.shape)
+    return np.where(rng.random(picture.shape) < 0.1, specks, picture)
+
+
+def pursuits(X):
+    """lrcore's `pcp` and the peer's, each scored by its objective."""
+    from pyrpca import rpca_pcp_ialm
+
+    sparsity = max(X.shape) ** -0.5
+
+    def objective(L):
+        return np.linalg.norm(L, "nuc") + sparsity * abs(X - L).sum()
+
+    own = Side("lrcore", partial(lrcore.solvers.pcp, X), lambda fit: objective(fit.low_rank))
+    run = partial(rpca_pcp_ialm, X, sparsity, verbose=False)
+    return own, [Side("`pyrpca`", run, lambda pair: objective(pair[0]))]
+
+
+def as_low(own, other):
+    return own <= 1.001 * other
+
+
+def r5():
     for name, X, target in (
         ("R4's frames", next(frames_in_columns(data_path(), "highway", 100, 2)), 5),
-        ("a photograph with specks", np.where(rng.random(picture.shape) < 0.1, specks, picture), 3),
+        ("a photograph with specks", specked("china.jpg"), 3),
     ):
-        sparsity = max(X.shape) ** -0.5
-
-        def objective(L, X=X, sparsity=sparsity):
-            return np.linalg.norm(L, "nuc") + sparsity * abs(X - L).sum()
-
-        own = Side(
-            "lrcore", partial(lrcore.solvers.pcp, X), lambda fit, f=objective: f(fit.low_rank)
-        )
-        run = partial(rpca_pcp_ialm, X, sparsity, verbose=False)
-        peer = Side("`pyrpca`", run, lambda pair, f=objective: f(pair[0]))
-        yield compare("R5", f"`pcp(X)`, {name}", own, [peer], target, lambda a, b: a <= 1.001 * b)
+        yield compare("R5", f"`pcp(X)`, {name}", *pursuits(X), target, as_low)
 
 
 def as_matrices():
@@ -158,7 +170,7 @@ def s2():
         for name in ("propack", "arpack")
     ]
     work = "`svd(A, 50)`, sparse 100000×20000, 4M entries"
-    yield compare("S2", work, lanczos, peers, 2, lambda score, _: score <= 1e-6)
+    yield compare("S2", work, lanczos, peers, 3, lambda score, _: score <= 1e-6)
 
 
 def s3():

@@ -4,6 +4,9 @@ Figures that fall short of the project's aims are listed on standard error, and 
 """
 
 import argparse
+import math
+import os
+import subprocess
 import sys
 from pathlib import Path
 
@@ -54,12 +57,23 @@ TABLES = {
 }
 
 
-def lines_of(names):
+def times_of(release, name):
+    """A race's times for the lrcore that is installed in this folder; none if it cannot run it."""
+    code = f"import run; print(*(row.seconds for row in run.RACES[{name!r}]()))"
+    paths = os.pathsep.join([str(release), str(Path(__file__).parent)])
+    env = os.environ | {"PYTHONPATH": paths, harness.OWN_TIMES_ONLY: "1"}
+    done = subprocess.run([sys.executable, "-c", code], env=env, capture_output=True, check=False)
+    return map(float, done.stdout.split() if done.returncode == 0 else ())
+
+
+def lines_of(names, before):
     yield str(lrcore.build_info())
     if races := [name for name in names if name in RACES]:
         yield f"\n{harness.Row.HEADER}"
     for name in races:
+        earlier = times_of(before, name) if before else iter(())
         for row in RACES[name]():
+            row.seconds_before = next(earlier, math.nan)
             harness.expect(row.met, f"{row.id} {row.work}: {row.ratio:.3g}×, for {row.target:g}×")
             yield str(row)
     for name in names:
@@ -72,11 +86,12 @@ def main():
     parser, known = argparse.ArgumentParser(description=__doc__), [*RACES, *TABLES]
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(known))
     parser.add_argument("-o", "--output", type=Path, default=Path("bench-results"), help="a folder")
+    parser.add_argument("--before", type=Path, help="a folder with another release, to time too")
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - set(known):
         parser.error(f"no benchmark is called {min(unknown)}")
     lines = []
-    for line in lines_of(arguments.names or known):
+    for line in lines_of(arguments.names or known, arguments.before):
         print(line, flush=True)
         lines.append(line)
     if not arguments.names:
