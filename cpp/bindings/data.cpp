@@ -31,6 +31,14 @@ class CallbackMap final : public LinearMap {
   py::function apply_;
 };
 
+/// A read-only array on the memory of a matrix that `owner` holds.
+py::array borrowed(const Matrix& matrix, const py::object& owner) {
+  py::array_t<double, py::array::f_style> array({matrix.rows, matrix.cols}, matrix.values.data(),
+                                                owner);
+  array.attr("setflags")("write"_a = false);
+  return std::move(array);
+}
+
 template <class T>
 const T* weights_like(const std::optional<Exact<T>>& weights, const Exact<T>& values) {
   if (!weights) return nullptr;
@@ -100,9 +108,11 @@ void bind_data(py::module_& module) {
       .def(py::init([](const DoubleArray& u, const Contiguous<double>& s, const DoubleArray& v) {
         return Factors{matrix_of(u), vector_of(s), matrix_of(v)};
       }))
-      .def_property_readonly("U", [](const Factors& self) { return to_numpy(self.U); })
+      .def_property_readonly(
+          "U", [](const py::object& self) { return borrowed(self.cast<const Factors&>().U, self); })
       .def_property_readonly("s", [](const Factors& self) { return to_numpy(self.s); })
-      .def_property_readonly("V", [](const Factors& self) { return to_numpy(self.V); })
+      .def_property_readonly(
+          "V", [](const py::object& self) { return borrowed(self.cast<const Factors&>().V, self); })
       .def_property_readonly("rank", &Factors::rank);
 
   py::class_<Observations> observations(module, "Observations");

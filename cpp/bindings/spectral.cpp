@@ -12,6 +12,8 @@ void bind_spectral(py::module_& module) {
   module.def("factored_svd", [](const DoubleArray& left, const DoubleArray& right) {
     return released([a = view_of(left), b = view_of(right)] { return factored_svd(a, b); });
   });
+  module.def("centred", &centred, py::keep_alive<0, 1>(), ReleaseGil());
+  module.def("gram_svd", &gram_svd, ReleaseGil());
   module.def("padded", &padded, ReleaseGil());
   module.def("find_range", [](const LinearMap& a, Index width, int power_iterations,
                               std::uint64_t seed, const DoubleArray& previous) {
@@ -26,16 +28,17 @@ void bind_spectral(py::module_& module) {
       .def_readonly("exact", &FrsvtReport::exact)
       .def_readonly("smallest", &FrsvtReport::smallest);
   py::class_<Frsvt>(module, "Frsvt")
-      .def(py::init(
-               [](int power_iterations, bool propagate, Index oversampling, std::uint64_t seed) {
-                 FrsvtOptions options;
-                 options.power_iterations = power_iterations;
-                 options.propagate = propagate;
-                 options.oversampling = oversampling;
-                 options.seed = seed;
-                 return Frsvt(options);
-               }),
-           "power_iterations"_a, "propagate"_a, "oversampling"_a, "seed"_a)
+      .def(py::init([](int power_iterations, bool propagate, Index oversampling, std::uint64_t seed,
+                       bool direct) {
+             FrsvtOptions options;
+             options.power_iterations = power_iterations;
+             options.propagate = propagate;
+             options.oversampling = oversampling;
+             options.seed = seed;
+             options.direct = direct;
+             return Frsvt(options);
+           }),
+           "power_iterations"_a, "propagate"_a, "oversampling"_a, "seed"_a, "direct"_a = false)
       .def("step",
            [](Frsvt& self, const LinearMap& a, const Contiguous<double>& thresholds) {
              return released([&, values = vector_of(thresholds)] { return self.step(a, values); });
@@ -66,11 +69,11 @@ void bind_spectral(py::module_& module) {
 
   py::class_<LanczosSvd>(module, "LanczosSvd")
       .def(py::init([](const LinearMap& a, Index rank, Index block, std::uint64_t seed,
-                       const Factors& start, bool close, bool squared, double rounding) {
+                       const Factors& start, bool squared, double rounding) {
              return std::make_unique<LanczosSvd>(
-                 a, LanczosOptions{rank, block, seed, close, squared, rounding}, start);
+                 a, LanczosOptions{rank, block, seed, false, squared, rounding}, start);
            }),
-           "a"_a, "rank"_a, "block"_a, "seed"_a, "start"_a, "close"_a = false, "squared"_a = false,
+           "a"_a, "rank"_a, "block"_a, "seed"_a, "start"_a, "squared"_a = false,
            "rounding"_a = LanczosOptions{}.rounding, py::keep_alive<1, 2>())
       .def("step", &LanczosSvd::step, ReleaseGil())
       .def_property_readonly("has_result", &LanczosSvd::has_result)

@@ -26,7 +26,9 @@ function(lrcore_add_library target directory)
   endif()
   # Clang warns of each `omp simd` loop that it leaves scalar.
   target_compile_options(${target} PRIVATE $<$<CXX_COMPILER_ID:Clang,AppleClang>:-Wno-pass-failed>)
+  # Aligned to cache lines, a gathered row of a factor takes as few of them as it can.
   target_compile_definitions(${target} PRIVATE EIGEN_MPL2_ONLY EIGEN_DONT_PARALLELIZE
+                                               EIGEN_MAX_ALIGN_BYTES=64
                                                LRCORE_VERSION="${PROJECT_VERSION}")
   # Parsing these takes most of a source file's time.
   target_precompile_headers(${target} PRIVATE <Eigen/Core> <functional> <map> <memory> <numeric>

@@ -177,6 +177,32 @@ def test_complex_svt_matches_lapack(m, n, share, form):
     np.testing.assert_allclose(found, exact_svt(A, threshold), atol=1e-5)
 
 
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize("shape", [(900, 90), (90, 900), (150, 150)])
+@pytest.mark.parametrize("fall", [1, 0.5, 1e-3, 1e-4, 1e-9])
+@pytest.mark.parametrize("repeats", [1, 4])
+def test_dense_triplets_meet_the_tolerance_whether_or_not_squaring_can(order, shape, fall, repeats):
+    g, side = np.random.default_rng(0), min(shape)
+    s = np.repeat(fall ** (np.arange(side) / (40 / repeats)), repeats)[:side]
+    u, v = (np.linalg.qr(g.normal(size=(size, side)))[0] for size in shape)
+    A = np.array((u * s) @ v.T, order=order)
+    fit = lrcore.svd(A, 40)
+    np.testing.assert_allclose(fit.s, s[:40], rtol=1e-8, atol=1e-14)
+    for residuals in (A.T @ fit.U - fit.Vt.T * fit.s, A @ fit.Vt.T - fit.U * fit.s):
+        assert (np.linalg.norm(residuals, axis=0) <= 1e-8 * fit.s + 1e-13).all()
+    for basis in (fit.U, fit.Vt.T):
+        np.testing.assert_allclose(basis.T @ basis, np.eye(40), atol=1e-12)
+    level = 0.99 * s[39]
+    assert np.linalg.norm(lrcore.svt(A, level).low_rank - (u * (s - level).clip(0)) @ v.T) < 1e-8
+
+
+@pytest.mark.parametrize("shape", [(300, 80), (80, 300)])
+def test_means_that_dwarf_a_sparse_matrix_cost_no_accuracy(shape):
+    A = np.random.default_rng(0).normal(size=shape)
+    fit = lrcore.svd(scipy.sparse.csr_array(A + 1e6), 5, center=True)
+    np.testing.assert_allclose(fit.s, np.linalg.svd(A - A.mean(axis=0))[1][:5], rtol=1e-8)
+
+
 def test_complex_svd_cuts_through_equal_values():
     A = np.fft.fft(np.eye(64), norm="ortho") * np.repeat([3.0, 1.0], [4, 60])
     fit = lrcore.svd(A, 7)

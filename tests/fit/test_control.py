@@ -5,6 +5,7 @@ import pickle
 
 import numpy as np
 import pytest
+import scipy.sparse
 from test_inputs import EVERY, each
 
 import lrcore
@@ -13,7 +14,8 @@ from planted import small_problem
 L, X, _ = small_problem()
 ITERATIVE = {
     **EVERY,
-    "svt": lambda X, rank, **options: lrcore.svt(X, 30, **options),
+    # A small dense matrix is solved in one step.
+    "svt": lambda X, rank, **options: lrcore.svt(scipy.sparse.csr_array(X), 30, **options),
     "programme": lambda X, rank, **options: lrcore.solvers.programme(X, 30, **options),
 }
 

@@ -11,7 +11,11 @@ import numpy as np
 import openpyxl
 import pytest
 import scipy.io
+import scipy.sparse
 from PIL import Image
+
+import lrcore
+from lrcore import _core
 
 CAPS = """
 import resource
@@ -139,3 +143,15 @@ def test_huge_files(name, tmp_path):
     assert done.returncode == 1
     assert done.stderr.startswith("lrcore: error:")
     assert message in done.stderr
+
+
+def test_the_memory_check_counts_each_threads_workspace(monkeypatch):
+    X = scipy.sparse.eye_array(50_000)
+    monkeypatch.setenv("LRCORE_MEMORY_LIMIT", "200MB")
+    monkeypatch.setattr(_core, "build_info", lambda: {"threads": 1})
+    with pytest.warns(lrcore.ConvergenceWarning):
+        lrcore.svd(X * np.linspace(1, 2, 50_000), 5, max_iter=1)
+    monkeypatch.setattr(_core, "build_info", lambda: {"threads": 256})
+    for call in (lrcore.svd, lrcore.solvers.als, lrcore.solvers.fradm):
+        with pytest.raises(MemoryError, match="GiB of memory"):
+            call(X, 5)

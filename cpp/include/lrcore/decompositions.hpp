@@ -23,6 +23,11 @@ LRCORE_API Factors padded(const Factors& factors, Index rank, std::uint64_t seed
 LRCORE_API Factors random_factors(Index rows, Index cols, Index rank, double norm,
                                   std::uint64_t seed = 0);
 
+/// The leading triplets of a dense matrix from the Gram matrix of its shorter side, with
+/// ‖Aᵀuᵢ - σᵢvᵢ‖ ≤ tolerance · σᵢ. The result has rank zero where LanczosSvd would be quicker, or
+/// squaring would lose that accuracy.
+LRCORE_API Factors gram_svd(const LinearMap& a, Index rank, double tolerance);
+
 struct RangeOptions {
   Index width = 10;  ///< Columns to sample, those carried over included.
   int power_iterations = 2;

@@ -12,6 +12,8 @@ struct FrsvtOptions {
   Index oversampling = 2;  ///< Columns beyond the rank, while the basis is wide enough.
   double growth = 0.05;    ///< Columns added when it is not, as a share of min(m, n).
   std::uint64_t seed = 0;
+  /// Where that is quicker, solve a dense matrix at once by its Gram matrix, to about 1e-10 σ₁.
+  bool direct = false;
 };
 
 struct FrsvtReport {

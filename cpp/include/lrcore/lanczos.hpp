@@ -32,7 +32,7 @@ class LRCORE_API LanczosSvd {
   LanczosSvd& operator=(const LanczosSvd&) = delete;
   ~LanczosSvd();
 
-  /// Adds one block, or as many as make `rank` triplets. Returns the largest residual among them,
+  /// Adds a few blocks, and enough for `rank` triplets. Returns the largest residual among them,
   /// each relative to its singular value, with what rounding explains taken off.
   double step();
 

@@ -21,6 +21,8 @@ class LRCORE_API LinearMap {
   virtual void apply(bool transposed, const double* x, Index width, double* out) const = 0;
   /// out = Aᵀ A x, or A Aᵀ x if `transposed`: by default, two products.
   virtual void apply_twice(bool transposed, const double* x, Index width, double* out) const;
+  /// AᵀA or A Aᵀ, whichever is smaller, if A is stored dense. By default, empty.
+  [[nodiscard]] virtual Matrix gram() const;
 
  private:
   Index rows_;
@@ -29,5 +31,8 @@ class LRCORE_API LinearMap {
 
 /// The data as a matrix. Dense data must have no gaps; in sparse data, absent means zero.
 LRCORE_API std::unique_ptr<LinearMap> as_linear_map(const Observations& data);
+
+/// A without its column means. A must outlive it.
+LRCORE_API std::unique_ptr<LinearMap> centred(const LinearMap& a);
 
 }  // namespace lrcore

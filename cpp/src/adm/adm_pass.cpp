@@ -63,6 +63,17 @@ Single power_step(const Corrector<DenseLines<T>>& correct, Range range, const Si
   return forth;
 }
 
+Mat scaled_sum(std::vector<Single>& parts, double scale) {
+  Mat result(parts[0].rows(), parts[0].cols());
+  for_row_runs(result.rows(), result.cols(), 4, [&](Index first, Index count) {
+    auto sum = parts[0].middleRows(first, count);
+    for (std::size_t part = 1; part < parts.size(); ++part)
+      sum += parts[part].middleRows(first, count);
+    result.middleRows(first, count) = scale * sum.cast<double>();
+  });
+  return result;
+}
+
 Index stored_entries(const AnyLines& lines) {
   return std::visit([](const auto& typed) { return typed.stored(); }, lines);
 }
@@ -94,7 +105,10 @@ SweepReport AdmPass::run(const SweepOptions& options, Job& job) {
   const InfluenceRule rule{options.influence, 1 / threshold, 1 / largest_weight_,
                            static_cast<float>(options.next_threshold / threshold),
                            static_cast<float>(options.reach)};
-  const Single basis = job.basis == nullptr ? Single() : job.basis->cast<float>();
+  Single basis(data_.impl().length(), job.basis == nullptr ? 0 : job.basis->cols());
+  for_row_runs(basis.cols() > 0 ? basis.rows() : 0, basis.cols(), 4, [&](Index first, Index count) {
+    basis.middleRows(first, count) = job.basis->middleRows(first, count).cast<float>();
+  });
   std::vector<InfluenceSums> sums;
   std::vector<Single> forth;
 
@@ -119,9 +133,8 @@ SweepReport AdmPass::run(const SweepOptions& options, Job& job) {
   for (std::size_t part = 1; part < sums.size(); ++part) {
     sums[0].residual += sums[part].residual;
     sums[0].correction += sums[part].correction;
-    forth[0] += forth[part];
   }
-  if (job.basis != nullptr) job.step->forth = threshold * threshold * forth[0].cast<double>();
+  if (job.basis != nullptr) job.step->forth = scaled_sum(forth, threshold * threshold);
   return {threshold * std::sqrt(sums[0].residual), threshold * std::sqrt(sums[0].correction)};
 }
 

@@ -35,9 +35,16 @@ Vec movement_scales(const std::vector<Index>& counts, Index size) {
   return scales;
 }
 
-Movement movement_of(const Mat& change, const Vec& scales) {
-  Vec squares = Vec::Zero(change.rows());
-  for (Index j = 0; j < change.cols(); ++j) squares += change.col(j).cwiseAbs2();
+/// For one side's rows, where the change is basis · diag(s) - old · within.
+Movement movement_of(const Mat& basis, const Vec& s, const In& old, const Mat& within,
+                     const Vec& scales) {
+  Vec squares = Vec::Zero(basis.rows());
+  for_row_runs(basis.rows(), basis.cols(), old.cols() + 1, [&](Index first, Index count) {
+    Mat change = basis.middleRows(first, count) * (-s).asDiagonal();
+    add_product(old.middleRows(first, count), within, change);
+    for (Index j = 0; j < change.cols(); ++j)
+      squares.segment(first, count) += change.col(j).cwiseAbs2();
+  });
   squares.array() *= scales.array();
   return {std::sqrt(squares.mean()), std::sqrt(squares.maxCoeff())};
 }
@@ -79,15 +86,10 @@ struct AdmSweep::Impl {
   /// The change is measured within the new triplets' spans, which miss only its second order.
   Movement move_to(Svd next, Index rank) {
     next.s.tail(next.rank() - rank).setZero();
-    Mat by_row = next.U * next.s.asDiagonal();
-    Mat by_col = next.V * next.s.asDiagonal();
-    Mat next_right = by_col.leftCols(rank);
-    add_product(left(), -inner(right, next.V), by_row);
-    add_product(right, -inner(left(), next.U), by_col);
-    const Movement rows = movement_of(by_row, left_scales);
-    const Movement cols = movement_of(by_col, right_scales);
+    const Movement rows = movement_of(next.U, next.s, left(), inner(right, next.V), left_scales);
+    const Movement cols = movement_of(next.V, next.s, right, inner(left(), next.U), right_scales);
     basis = std::move(next.U);
-    right = std::move(next_right);
+    right = next.V.leftCols(rank) * next.s.head(rank).asDiagonal();
     current = {Mat(), next.s.head(rank), std::move(next.V)};
     candidate = {};
     target.reset();
@@ -115,18 +117,19 @@ SweepReport AdmSweep::project(const SweepOptions& options, Index width) {
   require(std::max<Index>(self.right.cols(), 1) <= width &&
               width <= std::min(self.data.rows, self.data.cols),
           "the width must be between the current rank and min(rows, cols)");
-  if (width != self.basis.cols()) {
-    self.basis = extended(self.basis, Mat(self.basis.rows(), 0), width, self.rng);
-  }
+  const Index added = std::max<Index>(width - self.basis.cols(), 0);
+  const Mat more = extension(self.basis, Mat(self.basis.rows(), 0), added, self.rng);
+  self.basis.conservativeResize(Eigen::NoChange, width);
+  self.basis.rightCols(added) = more;
   PowerStep step;
   if (self.pass) step = self.pass->fused(options, self.right, self.basis);
   if (self.blocks) step = self.blocks->fused(options, self.right, self.basis);
   // With V = P C an orthonormal basis of P = ZᵀU, Z V = L V + (E P) C.
-  const Orthonormal v = orthonormalise(step.back, kDependence);
-  Mat image = product(step.forth, v.transform);
+  Orthonormal v = orthonormalise(step.back, kDependence);
+  Mat image = product_in_place(std::move(step.forth), v.transform);
   add_product(self.left(), inner(self.right, v.basis), image);
-  self.candidate = tall_svd(image);
-  self.candidate.V = product(v.basis, self.candidate.V);
+  self.candidate = tall_svd(std::move(image));
+  self.candidate.V = product_in_place(std::move(v.basis), self.candidate.V);
   return step.report;
 }
 

@@ -17,18 +17,23 @@ Margins<Index> write_errors(const Observations::Impl& data, const Lines& lines, 
       const T* weights = lines.weights == nullptr ? nullptr : lines.weights + piece.source;
       T* errors = out + piece.packed;
       T* counts = &by_position(0, part);
-      const T limit = threshold;
-      T count = 0;
+      const auto write = [&, piece, limit = threshold](const auto& size_of) {
+        T count = 0;
 #pragma omp simd reduction(+ : count)
-      for (Index i = 0; i < piece.size; ++i) {
-        const T residual = values[i] - estimate[i];
-        const T size = std::abs(weights == nullptr ? residual : residual * std::sqrt(weights[i]));
-        const T flagged = size > limit ? T{1} : T{};
-        errors[i] = size > limit ? residual : T{};
-        counts[lines.position(piece.line, piece.first + i)] += flagged;
-        count += flagged;
-      }
-      by_line[piece.line] += static_cast<Index>(count);
+        for (Index i = 0; i < piece.size; ++i) {
+          const T residual = values[i] - estimate[i];
+          const bool is_gross = std::abs(size_of(residual, i)) > limit;
+          const T flagged = is_gross ? T{1} : T{};
+          errors[i] = is_gross ? residual : T{};
+          counts[lines.position(piece.line, piece.first + i)] += flagged;
+          count += flagged;
+        }
+        return static_cast<Index>(count);
+      };
+      by_line[piece.line] +=
+          weights == nullptr
+              ? write([](T residual, Index) { return residual; })
+              : write([&](T residual, Index i) { return residual * std::sqrt(weights[i]); });
     });
   });
   const Eigen::VectorX<Index> totals = by_position.template cast<Index>().rowwise().sum();

@@ -112,8 +112,8 @@ double Als::solve(Side side, const Ridge& ridge) {
     problem.coefficients -= present * shared.transpose();
     self.set_offsets(1 - own, self.offsets[1 - own] + self.basis[1 - own] * shared);
   }
-  Svd svd = tall_svd(problem.coefficients);
-  svd.V = product(self.basis[1 - own], svd.V);
+  Svd svd = tall_svd(std::move(problem.coefficients));
+  svd.V = product_in_place(std::move(self.basis[1 - own]), svd.V);
   if (own == 1) svd.U.swap(svd.V);
   self.assign(std::move(svd));
   return left;

@@ -9,6 +9,7 @@ namespace {
 constexpr Index kRun = 256;          // Stays in the first-level cache, and adds up little rounding.
 constexpr Index kPitch = kRun + 16;  // Keeps the columns from sharing cache sets.
 constexpr Index kStep = kLanes<float>;
+constexpr Index kAhead = 3 * kStep;
 using P = Packet<float>;
 
 }  // namespace
@@ -18,7 +19,7 @@ SingleGram::SingleGram(const MatrixOf<float>& table, Index width, double unit)
       width_(width),
       unit_(unit),
       coefficients_(Eigen::VectorXf::Zero(table.rows())),
-      panel_(kPitch, width + 1),
+      panel_(kPitch, table.rows()),
       values_(kRun),
       sums_(padded_size<double>(width + 1), width + 1) {}
 
@@ -30,27 +31,31 @@ void SingleGram::gather(const std::int32_t* at, const double* values, Index coun
   const Index width = width_;
   float* const residuals = &panel_(0, width_);
   float* const panel = panel_.data();
-  for (Index i = 0; i < count; i += kStep) {
-    __builtin_prefetch(values + i + kRun);
-    __builtin_prefetch(at + i + kRun);
+  const auto transpose = [&](Index i, const auto& place) __attribute__((always_inline)) {
     const float* rows[kStep];
-    for (Index j = 0; j < kStep; ++j) rows[j] = table + at[std::min(i + j, count - 1)] * stride;
+    for (Index j = 0; j < kStep; ++j) rows[j] = table + at[place(i + j)] * stride;
     P left = load<P>(&values_[i]);
-    for (Index k = 0; k < stride; k += kStep) {
-      Eigen::internal::PacketBlock<P, kStep> block;
-      for (Index j = 0; j < kStep; ++j) block.packet[j] = load<P>(rows[j] + k);
-      Eigen::internal::ptranspose(block);
+    for (Index k = 0; k <= width; k += kTransposed) {
+      const auto block = transposed(rows, k);
       P sum = broadcast<P>(0.0F);
 #pragma GCC unroll 8
-      for (Index j = 0; j < kStep; ++j) {
-        if (k + j > width) break;
+      for (Index j = 0; j < kTransposed; ++j) {
         store(panel + (k + j) * kPitch + i, block.packet[j]);
         sum = pmadd(block.packet[j], broadcast<P>(coefficients[k + j]), sum);
       }
       left = psub(left, sum);
     }
     store(residuals + i, left);
+  };
+  Index i = 0;
+  for (; i + kStep <= count; i += kStep) {
+    __builtin_prefetch(values + i + kRun);
+    __builtin_prefetch(at + i + kRun);
+    for (Index j = i + kAhead; i + kAhead + kStep <= count && j < i + kAhead + kStep; ++j)
+      __builtin_prefetch(table + at[j] * stride);
+    transpose(i, [](Index j) { return j; });
   }
+  if (i < count) transpose(i, [&](Index j) { return std::min(j, count - 1); });
 }
 
 double SingleGram::form(const Line& line, const double* coefficients, Mat& gram) {

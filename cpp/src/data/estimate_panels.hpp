@@ -26,6 +26,8 @@ class EstimatePanels<DenseLines<T>> {
  public:
   EstimatePanels(const DenseLines<T>& lines, const In& left, const In& right)
       : lines_(lines), left_(left.cast<T>()), right_(right.transpose().cast<T>()) {}
+  EstimatePanels(const EstimatePanels&) = delete;
+  EstimatePanels& operator=(const EstimatePanels&) = delete;
 
   /// Calls visit(piece, values of L) until the lines in `range` are covered.
   template <class Visit>
@@ -53,7 +55,7 @@ class EstimatePanels<DenseLines<T>> {
 
  private:
   DenseLines<T> lines_;
-  MatrixOf<T> left_;
+  InOf<T> left_;  // The caller's own, if that has the data's precision.
   MatrixOf<T> right_;
 };
 

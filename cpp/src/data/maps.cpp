@@ -35,20 +35,14 @@ void across(const SparseLines<T>& lines, const In& x, Eigen::Map<Mat> out) {
   });
 }
 
-/// Adds up the lines, each times the padded row that factor(line, row) writes.
-template <class T, class Factor>
-void scattered(const SparseLines<T>& lines, const Factor& factor, Eigen::Map<Mat>& out) {
+/// The sum of what add(range of lines, table) adds to each thread's factor_table() of zeros.
+template <class T, class Add>
+void scattered(const SparseLines<T>& lines, const Add& add, Eigen::Map<Mat>& out) {
   const int parts = parts_for(lines, out.cols());
   std::vector<Mat> sums(parts);
   for_shares(lines, parts, [&](int part, Range range) {
     sums[part].setZero(padded_size<double>(out.cols()), lines.length);
-    Vec row = Vec::Zero(sums[part].rows());
-    for (Index line = range.begin; line < range.end; ++line) {
-      const Range span = lines.span(line);
-      factor(line, row);
-      scatter_sum(sums[part], lines.positions + span.begin, span.size(), lines.values + span.begin,
-                  row.data());
-    }
+    add(range, sums[part]);
   });
   for (int part = 1; part < parts; ++part) sums[0] += sums[part];
   out = sums[0].topRows(out.cols()).transpose();
@@ -56,19 +50,45 @@ void scattered(const SparseLines<T>& lines, const Factor& factor, Eigen::Map<Mat
 
 template <class T>
 void along(const SparseLines<T>& lines, const In& x, Eigen::Map<Mat> out) {
-  scattered(lines, [&](Index line, Vec& row) { row.head(x.cols()) = x.row(line); }, out);
+  const auto add = [&](Range range, Mat& sums) {
+    Vec row = Vec::Zero(sums.rows());
+    for (Index line = range.begin; line < range.end; ++line) {
+      const Range span = lines.span(line);
+      row.head(x.cols()) = x.row(line);
+      scatter_sum(sums, lines.positions + span.begin, span.size(), lines.values + span.begin,
+                  row.data());
+    }
+  };
+  scattered(lines, add, out);
 }
 
 /// `across` and then `along`, while each line is in the cache.
 void there_and_back(const SparseLines<double>& lines, const In& x, Eigen::Map<Mat> out) {
   const Mat table = factor_table(x, 0);
-  const auto product = [&](Index line, Vec& row) {
-    const Range span = lines.span(line);
-    row.setZero();
-    gather_sum(table, lines.positions + span.begin, span.size(), lines.values + span.begin,
-               row.data());
+  const auto add = [&](Range range, Mat& sums) {
+    add_gram_products(table, lines.offsets + range.begin, range.size(), lines.positions,
+                      lines.values, sums);
   };
-  scattered(lines, product, out);
+  scattered(lines, add, out);
+}
+
+/// XᵀX in double precision, whatever X's own precision and order.
+template <class X>
+Mat gram_by_runs(const X& x) {
+  const int parts = parts_for(static_cast<double>(x.size()) * static_cast<double>(x.cols()));
+  const Index run = cached_rows<double>(x.cols());
+  std::vector<Mat> sums(parts, Mat::Zero(x.cols(), x.cols()));
+  run_parts(parts, [&](int part) {
+    const Range own = share(x.rows(), part, parts, kRowStep);
+    Mat rows;
+    for (Index first = own.begin; first < own.end; first += run) {
+      rows = x.middleRows(first, std::min(run, own.end - first)).template cast<double>();
+      const auto block = const_block_of(rows);
+      add_lower_inner_products(rows.rows(), block, x.cols(), block, x.cols(), block_of(sums[part]));
+    }
+  });
+  for (int part = 1; part < parts; ++part) sums[0] += sums[part];
+  return sums[0].selfadjointView<Eigen::Lower>();
 }
 
 template <class Lines>
@@ -98,9 +118,55 @@ class LinesMap final : public LinearMap {
     LinearMap::apply_twice(transposed, x, width, out);
   }
 
+  [[nodiscard]] Matrix gram() const override {
+    if constexpr (kIsDense<Lines>) {
+      // A square matrix counts as tall.
+      const bool of_lines = lines_are_rows_ == (rows() < cols());
+      return exported(of_lines ? gram_by_runs(lines_.matrix())
+                               : gram_by_runs(lines_.matrix().transpose()));
+    }
+    return {};
+  }
+
  private:
   Lines lines_;
   bool lines_are_rows_;
+};
+
+/// H A, where H = I - 11ᵀ/m takes the mean out of each column.
+class CentredMap final : public LinearMap {
+ public:
+  explicit CentredMap(const LinearMap& a)
+      : LinearMap(a.rows(), a.cols()), a_(a), sums_(applied(a, Mat::Ones(a.rows(), 1), true)) {}
+
+  void apply(bool transposed, const double* x, Index width, double* out) const override {
+    if (transposed) return a_.apply(true, centred(x, width).data(), width, out);
+    a_.apply(false, x, width, out);
+    centre(out, width);
+  }
+
+  void apply_twice(bool transposed, const double* x, Index width, double* out) const override {
+    if (transposed) {
+      a_.apply_twice(true, centred(x, width).data(), width, out);
+      return centre(out, width);
+    }
+    a_.apply_twice(false, x, width, out);
+    const Mat along = inner(sums_, Eigen::Map<const Mat>(x, cols(), width));
+    add_product(sums_, along / -static_cast<double>(rows()), Eigen::Map<Mat>(out, cols(), width));
+  }
+
+ private:
+  void centre(double* x, Index width) const {
+    for (auto column : Eigen::Map<Mat>(x, rows(), width).colwise()) column.array() -= column.mean();
+  }
+  [[nodiscard]] Mat centred(const double* x, Index width) const {
+    Mat copy = Eigen::Map<const Mat>(x, rows(), width);
+    centre(copy.data(), width);
+    return copy;
+  }
+
+  const LinearMap& a_;
+  Mat sums_;
 };
 
 class FunctionMap final : public LinearMap {
@@ -153,6 +219,12 @@ void LinearMap::apply_twice(bool transposed, const double* x, Index width, doubl
   detail::Mat between(transposed ? cols() : rows(), width);
   apply(transposed, x, width, between.data());
   apply(!transposed, between.data(), width, out);
+}
+
+Matrix LinearMap::gram() const { return {}; }
+
+std::unique_ptr<LinearMap> centred(const LinearMap& a) {
+  return std::make_unique<detail::CentredMap>(a);
 }
 
 std::unique_ptr<LinearMap> as_linear_map(const Observations& data) {

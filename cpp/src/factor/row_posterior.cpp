@@ -69,14 +69,15 @@ void StandardRow::read(const Line& line) {
   find_gaps();
 }
 
-void StandardRow::copy_without(const StandardRow& whole, const std::vector<bool>& left_out) {
-  count = 0;
+void StandardRow::copy_without(const StandardRow& whole, const std::vector<char>& left_out) {
+  Index kept = 0;
   for (Index i = 0; i < whole.count; ++i) {
-    if (left_out[i]) continue;
-    at[count] = whole.at[i];
-    values[count] = whole.values[i];
-    weights[count++] = whole.weights[i];
+    at[kept] = whole.at[i];
+    values[kept] = whole.values[i];
+    weights[kept] = whole.weights[i];
+    kept += left_out[i] != 0 ? 0 : 1;
   }
+  count = kept;
   find_gaps();
 }
 
@@ -84,10 +85,18 @@ void StandardRow::find_gaps() {
   const bool is_even = (weights.head(count) == 1).all();
   is_mostly_seen = is_even && 2 * count > static_cast<Index>(used_.size());
   gaps.clear();
-  if (is_mostly_seen && count < static_cast<Index>(used_.size())) {
-    std::set_difference(used_.begin(), used_.end(), at.begin(), at.begin() + count,
-                        std::back_inserter(gaps));
+  if (!is_mostly_seen || count == static_cast<Index>(used_.size())) return;
+  // A merge without branches, which would be mispredicted at every gap.
+  gaps.resize(used_.size());
+  Index seen = 0;
+  Index missing = 0;
+  for (const std::int32_t col : used_) {
+    const bool is_seen = at[std::min(seen, count - 1)] == col;
+    gaps[missing] = col;
+    seen += is_seen ? 1 : 0;
+    missing += is_seen ? 0 : 1;
   }
+  gaps.resize(missing);
 }
 
 RowPosterior::RowPosterior(const FactorTables& tables)
@@ -117,7 +126,7 @@ void RowPosterior::infer(const Line& line) {
   solve();
 }
 
-void RowPosterior::infer(const StandardRow& whole, const std::vector<bool>& left_out) {
+void RowPosterior::infer(const StandardRow& whole, const std::vector<char>& left_out) {
   row_.copy_without(whole, left_out);
   solve();
 }

@@ -45,7 +45,7 @@ class StandardRow {
  public:
   explicit StandardRow(const FactorTables& tables);
   void read(const Line& line);
-  void copy_without(const StandardRow& whole, const std::vector<bool>& left_out);
+  void copy_without(const StandardRow& whole, const std::vector<char>& left_out);
   [[nodiscard]] bool is_whole() const { return is_mostly_seen && gaps.empty(); }
 
   Index count = 0;
@@ -69,7 +69,7 @@ class RowPosterior {
  public:
   explicit RowPosterior(const FactorTables& tables);
   void infer(const Line& line);
-  void infer(const StandardRow& whole, const std::vector<bool>& left_out);
+  void infer(const StandardRow& whole, const std::vector<char>& left_out);
 
   [[nodiscard]] const StandardRow& row() const { return row_; }
   /// (z, 1), padded as the loadings are.

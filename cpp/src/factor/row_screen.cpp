@@ -11,7 +11,8 @@ constexpr Index kNegligibleLeverage = 100;
 // In scales from the column's centre: a value that is extreme, and one that could overflow a fit.
 constexpr double kExtreme = 5;
 constexpr double kAbsurd = 1e6;
-constexpr Index kBatch = 48;
+constexpr Index kStrip = kLanes<double>;
+constexpr Index kColumns = 4;
 
 }  // namespace
 
@@ -23,28 +24,45 @@ RowScreen::RowScreen(const FactorTables& tables)
       left_out_(tables.cols()),
       fitted_(tables.cols()),
       spreads_(tables.cols()),
-      batch_(tables.loadings.rows(), kBatch),
-      images_(batch_.rows(), kBatch) {}
+      upper_(Mat::Zero(tables.rank, tables.rank)) {}
 
-void RowScreen::measure_spreads(Eigen::ArrayXd& spreads) {
-  spreads.setZero(tables_.cols());
-  if (row_.count > kNegligibleLeverage * tables_.rank) return;
-  for (Index first = 0; first < row_.count; first += kBatch) {
-    const Index count = std::min(kBatch, row_.count - first);
-    for (Index i = 0; i < count; ++i) batch_.col(i) = tables_.loadings.col(row_.at[first + i]);
-    multiply_tiles<double>(batch_.rows(), const_block_of(posterior_.covariance()),
-                           view_of(batch_.topLeftCorner(tables_.rank, count)), block_of(images_),
+// With T the upper triangle of S, doubled off the diagonal, vᵀ S v = vᵀ T v takes half the work.
+void RowScreen::measure_spreads() {
+  const Index rank = tables_.rank;
+  auto spreads = spreads_.head(row_.count);
+  spreads.setZero();
+  if (row_.count > kNegligibleLeverage * rank) return;
+  const Index rows = ceil_div(row_.count, kStrip) * kStrip;
+  if (!std::equal(row_.at.begin(), row_.at.begin() + row_.count, gathered_.begin(),
+                  gathered_.end())) {
+    gathered_.assign(row_.at.begin(), row_.at.begin() + row_.count);
+    if (loadings_.rows() < rows) loadings_.setZero(rows, rank);
+    for (Index i = 0; i < row_.count; ++i)
+      loadings_.row(i) = tables_.loadings.col(row_.at[i]).head(rank);
+    images_.resize(loadings_.rows(), kColumns);
+  }
+  for (Index k = 0; k < rank; ++k) {
+    upper_.col(k).head(k) = 2 * posterior_.covariance().col(k).head(k);
+    upper_(k, k) = posterior_.covariance()(k, k);
+  }
+  for (Index first = 0; first < rank; first += kColumns) {
+    const Index width = std::min(kColumns, rank - first);
+    multiply_tiles<double>(rows, const_block_of(loadings_),
+                           view_of(upper_.block(0, first, first + width, width)), block_of(images_),
                            Update::kAssign);
-    for (Index i = 0; i < count; ++i) spreads[first + i] = batch_.col(i).dot(images_.col(i));
+    for (Index k = 0; k < width; ++k) {
+      spreads += loadings_.col(first + k).head(row_.count).array() *
+                 images_.col(k).head(row_.count).array();
+    }
   }
 }
 
 void RowScreen::measure() {
-  for (Index i = 0; i < row_.count; ++i) left_out_[i] = cells_[i].is_flagged;
+  for (Index i = 0; i < row_.count; ++i) left_out_[i] = cells_[i].is_flagged ? 1 : 0;
   posterior_.infer(row_, left_out_);
   const bool is_whole = posterior_.row().is_whole();
-  if (!is_whole || whole_spreads_.size() == 0)
-    measure_spreads(is_whole ? whole_spreads_ : spreads_);
+  if (!is_whole || whole_spreads_.size() == 0) measure_spreads();
+  if (is_whole && whole_spreads_.size() == 0) whole_spreads_ = spreads_;
   const Eigen::ArrayXd& spreads = is_whole ? whole_spreads_ : spreads_;
   gather_dots(tables_.loadings, row_.at.data(), row_.count, posterior_.scores().data(),
               fitted_.data());

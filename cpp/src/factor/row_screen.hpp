@@ -34,7 +34,7 @@ class RowScreen {
 
  private:
   void measure();
-  void measure_spreads(Eigen::ArrayXd& spreads);
+  void measure_spreads();
   [[nodiscard]] bool is_beyond(Index i, double size, double scale) const;
   Index flag_extremes();
   bool flag_worst(Index& room);
@@ -44,11 +44,13 @@ class RowScreen {
   RowPosterior posterior_;
   StandardRow row_;
   std::vector<Cell> cells_;
-  std::vector<bool> left_out_;
+  std::vector<char> left_out_;
   Eigen::ArrayXd fitted_;
   Eigen::ArrayXd spreads_;        // vᵀ S v for each cell.
   Eigen::ArrayXd whole_spreads_;  // The same in a row with no gaps, which all such rows share.
-  Mat batch_;
+  std::vector<std::int32_t> gathered_;  // The cells whose loadings are the rows of `loadings_`.
+  Mat loadings_;
+  Mat upper_;
   Mat images_;
 };
 

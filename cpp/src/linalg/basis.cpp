@@ -15,10 +15,10 @@ struct Whitening {
 /// Cholesky QR of the columns scaled to unit length. It loses orthogonality as ‖R⁻¹‖², which is
 /// returned as `loss`: infinite if the columns are dependent.
 Whitening whitening(const In& x, double& loss, Vec& scales) {
-  const Mat gram = inner(x, x);
-  const Vec norms = gram.diagonal().cwiseSqrt();
+  const Mat products = gram(x);
+  const Vec norms = products.diagonal().cwiseSqrt();
   scales = (norms.array() > 0).select(norms.cwiseInverse(), 0.0);
-  const auto pair = cholesky_pair(scales.asDiagonal() * gram * scales.asDiagonal());
+  const auto pair = cholesky_pair(scales.asDiagonal() * products * scales.asDiagonal());
   loss = pair ? pair->inverse.squaredNorm() : INFINITY;
   if (!pair) return {};
   return {scales.asDiagonal() * pair->inverse, pair->root * norms.asDiagonal()};
@@ -37,7 +37,8 @@ Orthonormal finish(const In& x, Whitening first, double loss, const Vec& scales,
     Vec unused;
     const Whitening second = whitening(basis, loss, unused);
     if (is_harmless(loss, x.cols())) {
-      return {product(basis, second.transform), product(second.coefficients, first.coefficients),
+      return {product_in_place(std::move(basis), second.transform),
+              product(second.coefficients, first.coefficients),
               product(first.transform, second.transform)};
     }
   }
@@ -98,19 +99,19 @@ Mat extended(const In& known, const In& x, Index width, Rng& rng) {
   return beside(known, extension(known, x, width - known.cols(), rng));
 }
 
-Svd tall_svd(const In& x) {
+Svd tall_svd(Mat x) {
   if (x.cols() == 0) return {Mat(x.rows(), 0), Vec(), Mat()};
   double loss = 0;
   Vec scales;
   Whitening first = whitening(x, loss, scales);
   if (is_harmless(loss, x.cols())) {
     Svd svd = core_svd(first.coefficients);
-    svd.U = product(x, product(first.transform, svd.U));
+    svd.U = product_in_place(std::move(x), product(first.transform, svd.U));
     return svd;
   }
-  const Orthonormal qr = finish(x, std::move(first), loss, scales, 1e-14);
+  Orthonormal qr = finish(x, std::move(first), loss, scales, 1e-14);
   Svd svd = core_svd(qr.coefficients);
-  svd.U = product(qr.basis, svd.U);
+  svd.U = product_in_place(std::move(qr.basis), svd.U);
   return svd;
 }
 

@@ -17,7 +17,7 @@ Mat extension(const In& known, const In& x, Index width, Rng& rng);
 Mat extended(const In& known, const In& x, Index width, Rng& rng);
 
 /// The thin SVD, less the directions that orthonormalise() drops.
-Svd tall_svd(const In& x);
+Svd tall_svd(Mat x);
 
 /// Appends random directions with zero singular values.
 Svd padded_to(Svd svd, Index rank, Rng& rng);

@@ -2,6 +2,7 @@
 // Eigen's solvers are instantiated behind these declarations only, which keeps the build short.
 #pragma once
 
+#include <functional>
 #include <optional>
 
 #include "linalg/common.hpp"
@@ -13,6 +14,8 @@ struct Eigenpairs {
   Mat vectors;
 };
 Eigenpairs symmetric_eigenpairs(const Mat& a);
+/// All the values, and the first count_of(values) vectors. Much the quicker from about 50 columns.
+Eigenpairs leading_eigenpairs(const Mat& a, const std::function<Index(const Vec&)>& count_of);
 
 /// The upper triangular R with RᵀR = A, and its inverse, if A is positive definite.
 struct CholeskyPair {

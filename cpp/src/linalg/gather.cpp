@@ -32,8 +32,8 @@ void dots(const T* rows, Index stride, const std::int32_t* at, Index count, cons
 }
 
 template <int Packets, class T>
-void sums(const T* rows, Index stride, const std::int32_t* at, Index count, const T* factors,
-          T* out) {
+EIGEN_ALWAYS_INLINE void sums(const T* rows, Index stride, const std::int32_t* at, Index count,
+                              const T* factors, T* out) {
   using P = Packet<T>;
   // Enough independent sums to hide the latency of a multiply-add.
   constexpr int kChains = Packets > 4 ? 1 : Packets > 2 ? 2 : 4;
@@ -60,11 +60,12 @@ void sums(const T* rows, Index stride, const std::int32_t* at, Index count, cons
 }
 
 template <int Packets, class T>
-void scatter(double* rows, Index stride, const std::int32_t* at, Index count, const T* factors,
-             const double* vector) {
+EIGEN_ALWAYS_INLINE void scatter(double* rows, Index stride, const std::int32_t* at, Index count,
+                                 const T* factors, const double* vector) {
   using P = Packet<double>;
   P held[Packets];
   for (int p = 0; p < Packets; ++p) held[p] = load<P>(vector + p * kLanes<double>);
+#pragma GCC unroll 2
   for (Index i = 0; i < count; ++i) {
     double* row = rows + at[i] * stride;
     const P factor = broadcast<P>(static_cast<double>(factors[i]));
@@ -101,6 +102,23 @@ void gather_sum(const MatrixOf<T>& table, const std::int32_t* at, Index count, c
   in_registers<T>(0, table.rows(), [&](Index first, auto packets) {
     sums<decltype(packets)::value>(table.data() + first, table.rows(), at, count, factors,
                                    sum + first);
+  });
+}
+
+void add_gram_products(const Mat& table, const Index* offsets, Index lines, const std::int32_t* at,
+                       const double* values, Mat& totals) {
+  in_registers<double>(0, table.rows(), [&](Index first, auto packets) {
+    constexpr int kPackets = decltype(packets)::value;
+    const double* const from = table.data() + first;
+    double* const to = totals.data() + first;
+    const Index stride = table.rows();
+    for (Index line = 0; line < lines; ++line) {
+      const Index begin = offsets[line];
+      const Index count = offsets[line + 1] - begin;
+      double product[kPackets * kLanes<double>] = {};
+      sums<kPackets>(from, stride, at + begin, count, values + begin, product);
+      scatter<kPackets>(to, stride, at + begin, count, values + begin, product);
+    }
   });
 }
 

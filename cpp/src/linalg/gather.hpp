@@ -3,7 +3,7 @@
 
 #include <cstdint>
 
-#include "linalg/common.hpp"
+#include "linalg/products.hpp"
 #include "linalg/simd.hpp"
 
 namespace lrcore::detail {
@@ -12,8 +12,12 @@ namespace lrcore::detail {
 /// has room for `spare` more values.
 template <class T = double>
 MatrixOf<T> factor_table(const In& factor, Index spare = 1) {
-  MatrixOf<T> table = MatrixOf<T>::Zero(padded_size<T>(factor.cols() + spare), factor.rows());
-  table.topRows(factor.cols()) = factor.transpose().cast<T>();
+  MatrixOf<T> table(padded_size<T>(factor.cols() + spare), factor.rows());
+  for_row_runs(factor.rows(), table.rows(), 4, [&](Index first, Index count) {
+    auto run = table.middleCols(first, count);
+    run.setZero();
+    run.topRows(factor.cols()) = factor.middleRows(first, count).transpose().cast<T>();
+  });
   return table;
 }
 
@@ -31,5 +35,10 @@ void gather_sum(const MatrixOf<T>& table, const std::int32_t* at, Index count, c
 template <class T>
 void scatter_sum(MatrixOf<double>& table, const std::int32_t* at, Index count, const T* factors,
                  const double* vector);
+
+/// For each line a of a sparse matrix, adds a · (aᵀ table) to `totals`, which is shaped as the
+/// table.
+void add_gram_products(const Mat& table, const Index* offsets, Index lines, const std::int32_t* at,
+                       const double* values, Mat& totals);
 
 }  // namespace lrcore::detail

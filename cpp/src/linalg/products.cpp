@@ -1,20 +1,9 @@
 #include "linalg/products.hpp"
 
-#include "linalg/parallel.hpp"
-
 namespace lrcore::detail {
 namespace {
 
-constexpr Index kRowStep = 24;    // Whole tiles in either precision.
 constexpr Index kDepthStep = 16;  // Columns of A streamed at once: what the prefetcher follows.
-constexpr Index kCacheBytes = Index{192} * 1024;
-
-/// Rows of a matrix of this width that fit in the second-level cache beside a stream.
-template <class T>
-Index cached_rows(Index width) {
-  const Index rows = kCacheBytes / (Index{sizeof(T)} * std::max<Index>(width, 1));
-  return std::max<Index>(rows / kRowStep, 8) * kRowStep;
-}
 
 template <class T>
 void multiply_part(const InOf<T>& a, const InOf<T>& b, Block<T> c, Range rows, Range depth,
@@ -98,6 +87,29 @@ template void multiply<float>(const InOf<float>&, const InOf<float>&, OutOf<floa
 template void multiply<double>(const In&, const In&, OutOf<double>, Update);
 template MatrixOf<float> inner_products<float>(const InOf<float>&, const InOf<float>&);
 template Mat inner_products<double>(const In&, const In&);
+
+Mat gram(const In& x) {
+  const int parts = parts_of<double>(x, x);
+  const Index run = cached_rows<double>(x.cols());
+  const Mat lower = sum_of_parts<double>(x.cols(), x.cols(), parts, [&](int part, auto sum) {
+    const Range rows = share(x.rows(), part, parts, kRowStep);
+    for (Index row = rows.begin; row < rows.end; row += run) {
+      const auto own = block_of(x).at(row, 0);
+      add_lower_inner_products(std::min(run, rows.end - row), own, x.cols(), own, x.cols(), sum);
+    }
+  });
+  return lower.selfadjointView<Eigen::Lower>();
+}
+
+Mat product_in_place(Mat x, const In& b) {
+  for_row_runs(x.rows(), x.cols(), b.cols(), [&](Index first, Index count) {
+    const Mat rows = x.middleRows(first, count);
+    multiply_part<double>(rows, b, block_of(x).at(first, 0), {0, count}, {0, b.rows()},
+                          Update::kAssign);
+  });
+  x.conservativeResize(Eigen::NoChange, b.cols());
+  return x;
+}
 
 Mat applied(const LinearMap& a, const Mat& x, bool transposed) {
   Mat result(transposed ? a.cols() : a.rows(), x.cols());

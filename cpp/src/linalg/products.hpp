@@ -2,10 +2,13 @@
 #pragma once
 
 #include "linalg/common.hpp"
+#include "linalg/parallel.hpp"
 #include "linalg/tiles.hpp"
 #include "lrcore/linear_map.hpp"
 
 namespace lrcore::detail {
+
+constexpr Index kRowStep = 24;  // Whole tiles in either precision.
 
 template <class M>
 auto block_of(M& matrix) {
@@ -41,6 +44,33 @@ inline void add_product(const In& a, const In& b, const OutOf<double>& c) {
 }
 
 inline Mat inner(const In& a, const In& b) { return inner_products<double>(a, b); }
+
+/// Xᵀ X, for half the work.
+Mat gram(const In& x);
+
+/// X B in X's own memory, for a B that is not wide.
+Mat product_in_place(Mat x, const In& b);
+
+/// Rows of a matrix of this width that fit in the second-level cache beside a stream.
+template <class T>
+Index cached_rows(Index width) {
+  constexpr Index kCacheBytes = Index{192} * 1024;
+  const Index rows = kCacheBytes / (Index{sizeof(T)} * std::max<Index>(width, 1));
+  return std::max<Index>(rows / kRowStep, 8) * kRowStep;
+}
+
+/// Calls task(first, count) in parallel for cache-sized runs of a tall matrix's rows. `work` is the
+/// multiply-adds for each of its entries.
+template <class Task>
+void for_row_runs(Index rows, Index cols, Index work, const Task& task) {
+  const int parts = parts_for(static_cast<double>(rows * cols) * static_cast<double>(work));
+  const Index run = cached_rows<double>(2 * cols);
+  run_parts(parts, [&](int part) {
+    const Range own = share(rows, part, parts, kRowStep);
+    for (Index first = own.begin; first < own.end; first += run)
+      task(first, std::min(run, own.end - first));
+  });
+}
 
 /// A x, or Aᵀ x. Throws if the result is not finite.
 Mat applied(const LinearMap& a, const Mat& x, bool transposed = false);

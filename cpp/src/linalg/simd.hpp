@@ -62,6 +62,31 @@ EIGEN_ALWAYS_INLINE void store(T* to, const P& value) {
   Eigen::internal::pstoreu(to, value);
 }
 
+// transposed(rows, k) takes a packet's worth of rows, and gives a packet for each of their
+// kTransposed columns from k on.
+#if defined(EIGEN_VECTORIZE_AVX) && !defined(EIGEN_VECTORIZE_AVX512)
+// Loading two rows into the halves of a register saves all the shuffles between halves.
+constexpr int kTransposed = 4;
+EIGEN_ALWAYS_INLINE auto transposed(const float* const* rows, Index k) {
+  const auto pair = [&](int j) { return _mm256_loadu2_m128(rows[j + 4] + k, rows[j] + k); };
+  const __m256 low[2] = {_mm256_unpacklo_ps(pair(0), pair(1)),
+                         _mm256_unpacklo_ps(pair(2), pair(3))};
+  const __m256 high[2] = {_mm256_unpackhi_ps(pair(0), pair(1)),
+                          _mm256_unpackhi_ps(pair(2), pair(3))};
+  return Eigen::internal::PacketBlock<Packet<float>, kTransposed>{
+      {_mm256_shuffle_ps(low[0], low[1], 0x44), _mm256_shuffle_ps(low[0], low[1], 0xEE),
+       _mm256_shuffle_ps(high[0], high[1], 0x44), _mm256_shuffle_ps(high[0], high[1], 0xEE)}};
+}
+#else
+constexpr int kTransposed = kLanes<float>;
+EIGEN_ALWAYS_INLINE auto transposed(const float* const* rows, Index k) {
+  Eigen::internal::PacketBlock<Packet<float>, kTransposed> block;
+  for (int j = 0; j < kTransposed; ++j) block.packet[j] = load<Packet<float> >(rows[j] + k);
+  Eigen::internal::ptranspose(block);
+  return block;
+}
+#endif
+
 constexpr int kMostPackets = 8;
 
 /// Cuts a table's rows into pieces that fit in registers, and calls task(first, packets) for each.

@@ -5,12 +5,14 @@
 
 #include "linalg/basis.hpp"
 #include "linalg/products.hpp"
+#include "spectral/gram_svd.hpp"
 
 namespace lrcore {
 using namespace detail;
 namespace {
 
 constexpr double kExactShare = 0.4;
+constexpr double kLeastDirect = 1e-5;
 
 Svd full_svd(const LinearMap& a) {
   const bool wide = a.rows() < a.cols();
@@ -72,11 +74,18 @@ FrsvtReport Frsvt::step(const LinearMap& a, const std::vector<double>& threshold
           "thresholds must be zero or more");
   const Index side = std::min(a.rows(), a.cols());
   FrsvtReport report;
-  report.exact = static_cast<double>(width_) >= kExactShare * static_cast<double>(side);
+  std::optional<Svd> direct;
+  // Each step takes several products, so a vector costs about twice what it does in Lanczos's.
+  if (options_.direct && gram_is_quicker(a, 2 * width_)) {
+    direct =
+        svd_by_gram(a, kLeastDirect, [&](const Vec& s) { return needed(listed(s), thresholds); });
+    options_.direct = direct.has_value();
+  }
+  report.exact = direct || static_cast<double>(width_) >= kExactShare * static_cast<double>(side);
   report.width = report.exact ? side : width_;
   Svd spectrum;
   if (report.exact) {
-    spectrum = full_svd(a);
+    spectrum = direct ? *std::move(direct) : full_svd(a);
   } else {
     const bool carry = options_.propagate && spectrum_.U.rows == a.rows();
     // One fresh sample at least, lest the basis settle in a subspace that A has left.

@@ -1,7 +1,9 @@
 #include "lrcore/lanczos.hpp"
 
+#include "data/maps.hpp"
 #include "linalg/basis.hpp"
 #include "linalg/products.hpp"
+#include "spectral/gram_svd.hpp"
 
 namespace lrcore {
 using namespace detail;
@@ -24,6 +26,7 @@ struct LanczosSvd::Impl {
   Mat coupling;
   Svd ritz;
   Index size = 0;
+  bool may_square = true;
 
   Impl(const LinearMap& map, const LanczosOptions& options, const Factors& start)
       : a(map),
@@ -78,13 +81,20 @@ struct LanczosSvd::Impl {
     coupling = inner(next, back);
   }
 
+  /// As many as a restart keeps.
   void find_ritz_triplets() {
-    if (!squared) {
-      ritz = direct_svd(b.topLeftCorner(size, size));
+    const auto wanted = [&](const Vec&) { return rank + (size - rank) / 3; };
+    if (squared) {
+      const Eigenpairs pairs = leading_eigenpairs(b.topLeftCorner(size, size), wanted);
+      ritz = {pairs.vectors, pairs.values, pairs.vectors};
       return;
     }
-    const Eigenpairs pairs = symmetric_eigenpairs(b.topLeftCorner(size, size));
-    ritz = {pairs.vectors, pairs.values, pairs.vectors};
+    // Down to this share of σ₁, squaring B adds about as much rounding as the products do.
+    constexpr double kLeastShare = 3e-3;
+    const DenseLines<double> done{b.data(), nullptr, size, size, b.rows()};
+    auto found = may_square ? svd_by_gram(*map_of(done, false), kLeastShare, wanted) : std::nullopt;
+    may_square = found.has_value();
+    ritz = found ? *std::move(found) : direct_svd(b.topLeftCorner(size, size));
   }
 
   void add_block() {
@@ -123,6 +133,13 @@ double LanczosSvd::step() {
   if (self.size + self.next.cols() > self.v.cols()) self.restart();
   self.add_block();
   while (self.size < self.rank) self.add_block();
+  // The Ritz triplets cost about size³, and are worth finding once the blocks have cost as much.
+  const Index cost = (self.a.rows() + self.a.cols()) * self.block;
+  for (Index spent = cost; spent < self.size * self.size && self.next.cols() > 0 &&
+                           self.size + self.next.cols() <= self.v.cols();
+       spent += cost) {
+    self.add_block();
+  }
   self.find_ritz_triplets();
   return self.residual();
 }

@@ -91,6 +91,8 @@ def _nuclear_final(task: Task) -> Estimate:
 
 
 def _factor_trial(task: Task, holdout: Holdout) -> Estimate:
+    # A robust fit's errors settle within a few sweeps, and only error bars need more.
+    is_only_judged = task.is_robust and not task.reports_trial
     return factor_estimate(
         _observed_train(holdout),
         task.rank,
@@ -98,7 +100,8 @@ def _factor_trial(task: Task, holdout: Holdout) -> Estimate:
         task.control,
         robust=task.is_robust,
         widest=None if task.fast_rank is None else task.fast_rank + TRIAL_WIDTH,
-        is_rough=True,
+        roughness=6 if is_only_judged else 2,
+        needs_rank=not is_only_judged,
     )
 
 

@@ -13,6 +13,7 @@ from .._data import MOSTLY_EMPTY, Observed, in_memory
 from .._fit import MAX_ITER, Estimate, mostly_flagged
 from ..solvers._adm import is_coherent
 from ..solvers._alternating import is_whole
+from ..solvers._bayes import FactorModel
 from ..solvers._lmgn import best_of_starts
 from ..solvers._parsumi import robust_subspace
 from ..solvers._second_order import SecondOrder
@@ -110,7 +111,8 @@ def _best_on_held_out_cells(task: Task, rivals: list[Candidate]) -> Candidate:
     if not ((sample := task.sample).holdout and (model := sample.trial(FACTOR))):
         return FACTOR
     # Under a spectrum that falls slowly, the model finds a use for every component on offer.
-    tail = min(model.low_rank.rank / ((task.fast_rank or 0) + TRIAL_WIDTH), 1) ** 2
+    assert isinstance(model.model, FactorModel)
+    tail = min(model.model.in_use / ((task.fast_rank or 0) + TRIAL_WIDTH), 1) ** 2
     gain = partial(log_loss_gain, tail=tail) if task.is_robust else squared_loss_gain
     gains = {FACTOR: 0.0}
     for rival in rivals:

@@ -73,6 +73,12 @@ class Task:
             seed=self.seed + 2,
         )
 
+    @property
+    def reports_trial(self) -> bool:
+        """Whether the answer's error and error bars come from its trial."""
+        like_gaps = bool(self.holdout and self.holdout.like_gaps)
+        return not self.is_sample and (like_gaps or self.states_error)
+
     def trial(self, candidate: Candidate) -> Estimate | None:
         """None if there are too few observations to hold any out."""
         if self.holdout and candidate not in self.trials:
@@ -92,7 +98,7 @@ class Task:
     ) -> Estimate:
         """With the error and the error bars that the candidate's trial shows, if it had one."""
         trial = self.trial(candidate) if self.states_error else self.trials.get(candidate)
-        if not (trial and self.holdout and (self.holdout.like_gaps or self.states_error)):
+        if not (trial and self.holdout and self.reports_trial):
             return estimate
         if self.control.stop_reason not in (None, "stalled"):
             return estimate

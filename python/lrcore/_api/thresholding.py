@@ -9,10 +9,11 @@ from numpy.typing import ArrayLike
 from .. import _core
 from .._data import as_array, operand
 from .._fit import Control, Fit, Options, no_factors, suited_to
-from .._support import Array, MatrixLike, checks, require_memory
+from .._support import Array, MatrixLike, checks, require_memory, threads
 from .complex_input import embedded, embedded_options, is_complex, unembedded
 
 _BLOCK, _MOST_STEPS = 4, 1000
+_GRAM_ACCURACY = 1e-10
 
 
 def svt(
@@ -70,14 +71,15 @@ def svt(
     oversampling = checks.integer("oversampling", oversampling, 1)
     power_iterations = checks.integer("power_iterations", power_iterations, 0, 100)
     with Control(options, a.shape, a.dtype) as control:
-        frsvt = _core.Frsvt(power_iterations, True, oversampling, control.seed())
+        direct = control.tol >= _GRAM_ACCURACY
+        frsvt = _core.Frsvt(power_iterations, True, oversampling, control.seed(), direct)
         if start := control.start():
             frsvt.start_from(start)
         previous, width, amplified = math.inf, 0, 0.0
         for _ in control:
             frsvt.widen(width)
             require_memory(
-                48 * sum(a.shape) * min(frsvt.next_width, *a.shape),
+                8 * (4 + threads()) * sum(a.shape) * min(frsvt.next_width, *a.shape),
                 f"keeping {frsvt.next_width} singular vectors",
                 "raise the threshold",
             )

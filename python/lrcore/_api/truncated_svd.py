@@ -1,5 +1,6 @@
 """The truncated SVD."""
 
+import math
 from typing import Unpack
 
 import numpy as np
@@ -7,10 +8,10 @@ import numpy as np
 from .. import _core
 from .._data import Operand, is_sparse, operand
 from .._fit import Control, Fit, Options, no_factors, suited_to
-from .._support import Array, MatrixLike, checks, require_memory
+from .._support import Array, MatrixLike, checks, require_memory, threads
 from .complex_input import embedded, embedded_options, is_complex, unembedded
 
-_MOST_GRAM = 64
+_CACHED = 2_000_000
 _SPARSE_BLOCK = 4  # One SIMD register, so that a pass costs little more than for one vector.
 _ROUNDING = 1e-13  # Of σ₁²: ten times what the kernel takes off a residual.
 
@@ -43,22 +44,25 @@ def svd(A: MatrixLike, rank: int, *, center: bool = False, **options: Unpack[Opt
         return _complex_svd(A, rank, center, options)
     a, offsets = operand("A", A), None
     rank = checks.rank(rank, a.shape)
-    require_memory(
-        8 * sum(a.shape) * min(4 * rank + 96, *a.shape), f"an SVD of rank {rank}", "lower the rank"
-    )
+    vectors = min(4 * rank + 96, *a.shape) + threads() * rank * is_sparse(A)
+    require_memory(8 * sum(a.shape) * vectors, f"an SVD of rank {rank}", "lower the rank")
     if center:
         a, means = a.centred()
         offsets = np.zeros(a.shape[0]), means
     with Control(options, a.shape, a.dtype) as control:
-        guess = None if control.init else _gram_guess(a.dense, rank)
-        start = guess or control.start() or no_factors(a.shape)
+        if (direct := _core.gram_svd(a.map, rank, control.tol)).rank:
+            control.report(0.0, rank)
+            return control.finish("svd", direct, offsets=offsets)
+        start = control.start() or no_factors(a.shape)
         if is_sparse(A) and a.dtype == np.float64 and _has_fourth_powers(A):
             # A sparse product is cheaper than keeping the long side's vectors orthogonal.
             start = _leading_triplets(a, rank, control, start, squared=True)
-            rounding = _ROUNDING * float(start.s.max(initial=0)) ** 2
+            # The means are taken out after the products, and so add to their rounding.
+            taken_out = a.shape[0] * float(offsets[1] @ offsets[1]) if offsets else 0.0
+            rounding = _ROUNDING * (float(start.s.max(initial=0)) ** 2 + taken_out)
             if control.stop_reason or rounding <= control.tol * start.s[-1] ** 2:
                 return control.finish("svd", start, offsets=offsets)
-        found = _leading_triplets(a, rank, control, start, is_close=bool(guess))
+        found = _leading_triplets(a, rank, control, start)
         return suited_to(a.blocks, control.finish("svd", found, offsets=offsets))
 
 
@@ -82,43 +86,20 @@ def _has_fourth_powers(A: MatrixLike) -> bool:
     return bool(1e-50 < max(values.max(initial=0), -float(values.min(initial=0))) < 1e50)
 
 
-def _gram_guess(a: Array | None, rank: int) -> _core.Factors | None:
-    """The short side's singular vectors, if it is very short. The other side is left empty.
-
-    A Gram matrix squares the condition number, so this is only where the iteration starts.
-    """
-    if a is None or min(a.shape) > _MOST_GRAM:
-        return None
-    tall = a if a.shape[0] >= a.shape[1] else a.T
-    with np.errstate(all="ignore"):
-        gram = (tall.T @ tall).astype(float)
-    if not 1e-20 < np.trace(gram) < np.inf:
-        return None
-    from scipy.linalg.lapack import dsyevr
-
-    values, vectors, *_, failed = dsyevr(gram, range="I", il=len(gram) - rank + 1, iu=len(gram))
-    if failed or not values[0] > 1e4 * np.finfo(a.dtype).eps * values[rank - 1]:
-        return None
-    sides = np.empty((0, rank)), vectors[:, ::-1]
-    u, v = sides if tall is a else sides[::-1]
-    return _core.Factors(u, np.ones(rank), v)
-
-
 def _leading_triplets(
     a: Operand,
     rank: int,
     control: Control,
     start: _core.Factors,
-    is_close: bool = False,
     squared: bool = False,
 ) -> _core.Factors:
     """Iterate with a narrow block, and again with a wide one if that may have missed repeats."""
-    narrow = _SPARSE_BLOCK if squared else max(min(rank + 3, 6), rank // 4)
+    # A narrow block needs the fewest products. A wider one pays where they wait for memory.
+    widest = 3 if math.prod(a.shape) <= _CACHED else 6
+    narrow = _SPARSE_BLOCK if squared else max(min(rank + 1, widest), rank // 12)
     rounding = max(1e-14, float(np.finfo(a.dtype).eps))
-    for block in (rank,) if is_close else (narrow, rank):
-        lanczos = _core.LanczosSvd(
-            a.map, rank, block, control.seed(), start, is_close, squared, rounding
-        )
+    for block in (narrow, rank):
+        lanczos = _core.LanczosSvd(a.map, rank, block, control.seed(), start, squared, rounding)
         for _ in control:
             if control.report(lanczos.step(), rank):
                 start = lanczos.result()

@@ -28,21 +28,12 @@ class Operand:
 
     def centred(self) -> tuple["Operand", Array]:
         """With its column means taken out, and those. Only a dense matrix is copied."""
-        m, n = self.shape
+        m = self.shape[0]
         if self.dense is not None:
             means = self.dense.mean(axis=0, dtype=float)
             return operand("A", self.dense - means.astype(self.dtype)), means
         means = self.map.apply(np.full((m, 1), 1 / m), True)[:, 0]
-
-        def apply(x: Array, transposed: bool) -> Array:
-            # The centred matrix is (I − 11ᵀ/m) A.
-            if transposed:
-                return self.map.apply(x - x.mean(axis=0), True)
-            product = self.map.apply(x, False)
-            product -= product.mean(axis=0)
-            return product
-
-        return Operand(_core.callback_map(m, n, apply), self.dtype, self.blocks), means
+        return Operand(_core.centred(self.map), self.dtype, self.blocks), means
 
 
 def operand(name: str, matrix: MatrixLike) -> Operand:

@@ -200,7 +200,7 @@ def signed_svd(factors: _core.Factors, dtype: np.dtype[np.floating]) -> tuple[Ar
     if factors.rank and factors.s[0] > np.finfo(dtype).max:
         raise ValueError(f"the largest singular value overflows {dtype}; rescale the data")
     return (
-        (u * signs).astype(dtype, order="C"),
+        np.multiply(u, signs, np.empty(u.shape, dtype)),
         factors.s.astype(dtype),
         (v * signs).T.astype(dtype),
     )

@@ -3,7 +3,7 @@
 from . import checks
 from .aliases import Array, MatrixLike
 from .atomic import check_writable, open_output, replacing
-from .build import __version__, build_info
+from .build import __version__, build_info, threads
 from .extras import require
 from .memory import LIMIT_VARIABLE, factor_bytes, memory_limit, parse_size, require_memory
 from .moved import find_moved_modules
@@ -34,5 +34,6 @@ __all__ = [
     "replacing_in",
     "require",
     "require_memory",
+    "threads",
     "warn",
 ]

@@ -16,4 +16,9 @@ def build_info() -> dict[str, str | int]:
     return _core.build_info()
 
 
+def threads() -> int:
+    """How many a large job would use now. Each has a workspace of its own."""
+    return int(build_info()["threads"])
+
+
 __version__ = str(build_info()["version"])

@@ -5,6 +5,8 @@ import os
 import re
 from pathlib import Path, PurePosixPath
 
+from .build import threads
+
 LIMIT_VARIABLE = "LRCORE_MEMORY_LIMIT"
 _ALWAYS_FITS = 1 << 26
 _OWN_CGROUPS = Path("/proc/self/cgroup")
@@ -55,8 +57,8 @@ def memory_limit() -> int:
 
 
 def factor_bytes(shape: tuple[int, int], rank: int) -> int:
-    """The room for a first-order solver's factors: about ten float64 copies."""
-    return 80 * sum(shape) * rank
+    """The room for a first-order solver's factors: eight float64 copies, and each thread's sums."""
+    return 8 * (8 + threads()) * sum(shape) * rank
 
 
 def require_memory(size: float, what: str, advice: str) -> None:

@@ -12,11 +12,11 @@ from .._data import Observations, Observed, as_array, observe
 from .._fit import Control, Estimate, Fit, Options
 from .._support import Array, MatrixLike, checks
 from ._adm import CLIP, MULTIPLIER, PATIENT, Adm, error_threshold, plain_split, without_dust
-from ._validation import SIGMAS_PER_MEDIAN, Cells
+from ._validation import SIGMAS_PER_MEDIAN, Cells, fitted_share, noise_floor
 
 # By default, iterations end when L's move and ‖M − L − S‖ are this share of the noise. The
 # objective is then within about 1e-4 of its least.
-_NEGLIGIBLE = 1e-5
+_NEGLIGIBLE = 5e-5
 _OVERSAMPLING = 4
 
 
@@ -128,7 +128,8 @@ def pursue(
     if sparsity is None:
         sparsity = 1 / math.sqrt(observed.density * max(observed.shape))
     sparsity = checks.number("sparsity", sparsity, strict=True)
-    observed.require_memory((8 if frsvt else 4) + observed.dtype.itemsize, free + 2)
+    entry_bytes = (8 if frsvt else 4) + observed.dtype.itemsize
+    observed.require_memory(entry_bytes, free + 2)
     adm = Adm(observed, control, rho, PATIENT)
     sweep = adm.sweep
     if start := start or control.start():
@@ -143,6 +144,7 @@ def pursue(
         sweep.accept(0)
     for _ in control:
         threshold, width = adm.next_threshold(), min(width, *observed.shape)
+        observed.require_memory(entry_bytes, width)
         shrinks = threshold / sparsity * norm  # 1/μ = ζ/λ
         if frsvt:
             report = sweep.form_target(MULTIPLIER, adm.threshold, threshold, math.inf)
@@ -157,8 +159,9 @@ def pursue(
         errors = (
             held_out.errors(Estimate(sweep.estimate())) if isinstance(held_out, Cells) else held_out
         )
-        noise = SIGMAS_PER_MEDIAN * float(
-            max(np.median(sweep.residual_sample()), np.median(errors))
+        noise = max(
+            noise_floor(sweep.residual_sample(), fitted_share(observed, len(s))),
+            SIGMAS_PER_MEDIAN * float(np.median(errors)),
         )
         over_noise = residual * adm.size / (negligible * noise) if noise else math.inf
         if control.report(residual, len(s), over_noise=over_noise):

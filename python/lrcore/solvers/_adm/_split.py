@@ -88,7 +88,7 @@ def _repaired(observed: Observed, split: Split, axis: int, threshold: float) -> 
     lines, low_rank = split.suspects(observed, axis), split.low_rank
     if not lines.size:
         return split
-    factors = [low_rank.U * low_rank.s, low_rank.V]
+    factors = [low_rank.U * low_rank.s, low_rank.V.copy()]
     old = factors[axis][lines]
 
     def with_lines(coefficients: Array) -> Split:

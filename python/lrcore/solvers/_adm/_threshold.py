@@ -28,7 +28,7 @@ class Pace(NamedTuple):
 # A problem that is not convex can cycle at a fixed ζ, so there ζ must keep falling. A convex one
 # reaches its optimum only if the multiplier has the time to settle.
 BRISK = Pace(1.1, 0.95)
-PATIENT = Pace(7.0, 0.98)
+PATIENT = Pace(9.0, 0.98)
 
 
 class Adm:

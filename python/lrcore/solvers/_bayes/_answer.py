@@ -31,9 +31,10 @@ def factor_estimate(
     *,
     robust: bool = False,
     widest: int | None = None,
-    is_rough: bool = False,
+    roughness: float = 1.0,
+    needs_rank: bool = True,
 ) -> Estimate:
-    """Fit the model, from `init` if there is one."""
+    """Fit the model, from `init` if there is one, until moves are `roughness` times the usual."""
     scaling = scaling_of(data, robust)
     # Offsets for the rows are one more component to the model.
     width = rank and rank + centring[0]
@@ -58,7 +59,8 @@ def factor_estimate(
         start=control.init,
         widest=widest,
         # Flags come and go at the cut, which keeps the moves of a robust fit from vanishing.
-        negligible=NEGLIGIBLE * (1 + robust) * (1 + is_rough),
+        negligible=NEGLIGIBLE * (1 + robust) * roughness,
+        needs_rank=needs_rank,
         after_sweep=offer,
     )
     spread = _SpreadMaker(model, data)

@@ -8,7 +8,7 @@ import numpy as np
 from ... import _core
 from ..._data import Observed, check_magnitude
 from ..._fit import Control, Fit
-from ..._support import Array, require_memory, warn
+from ..._support import Array, require_memory, threads, warn
 from ._model import FactorModel
 from ._units import Scaling, Units
 
@@ -18,14 +18,12 @@ NEGLIGIBLE = 0.015
 # and doubles up to the second while it is full. Too narrow a model takes signal for noise, in which
 # its own weakest components drown; so it is full with this share in use.
 _FIRST_WIDTH, _MOST_WIDTH, _FULL = 40, 80, 0.85
-# A component is in use if less than half of it is uncertainty.
-_IN_USE = 0.5
 # Once sweeps move the fit by this share of the noise, surplus components have begun to die.
 _ROUGH = 0.05
 # The kernel holds a few times width² numbers for each column. At first they are kept within the
 # data's size, or within this many.
 _FEW_NUMBERS = 2.5e6
-_BYTES_PER_MOMENT = 40
+_MOMENT_COPIES = 3  # And one for each thread.
 _PATIENCE = 30
 
 
@@ -39,11 +37,13 @@ def fitted_model(
     widest: int | None = None,
     frequencies: Array | None = None,
     negligible: float = NEGLIGIBLE,
+    needs_rank: bool = True,
     after_sweep: Callable[[_core.FactorAnalysis], None] = lambda _: None,
 ) -> FactorModel:
     """The model with at most `width` components, or with as many as the priors keep.
 
-    A `start` is no limit: the search goes on from it, up to `widest`.
+    A `start` is no limit: the search goes on from it, up to `widest`. If the caller
+    `needs_rank`, sweeps go on while components are dying.
     """
     typical = np.hypot(*scaling.units[:2]).max() if scaling.is_robust else data.kernel.largest
     check_magnitude("X", typical, data.dtype)
@@ -72,13 +72,14 @@ def fitted_model(
             is_fading = len(now) < len(before) or np.any(
                 np.sort(now) < (1 - 2 * negligible) * np.sort(before)
             )
-            if (is_done and (scaling.is_shared or not is_fading)) or is_enough(move):
+            must_wait = is_fading and needs_rank and not scaling.is_shared
+            if (is_done and not must_wait) or is_enough(move):
                 break
             before = now
 
     def start_at(width: int) -> None:
         require_memory(
-            _BYTES_PER_MOMENT * data.shape[1] * (width + 1) ** 2 / 2,
+            8 * (_MOMENT_COPIES + threads()) * data.shape[1] * (width + 1) ** 2 / 2,
             f"a factor model of rank {width} for {data.shape[1]} columns",
             'lower the rank, put the longer side in the rows, or use method="als"',
         )
@@ -98,16 +99,17 @@ def fitted_model(
         tried = min(kernel.rank, first) if loadings.shape[1] <= first + 1 else kernel.rank
 
     def needs_more(move: float = 0.0) -> bool:
-        return move < _ROUGH and tried < most and _in_use(kernel) >= _FULL * tried
+        return move < _ROUGH and tried < most and FactorModel.of(kernel).in_use >= _FULL * tried
 
     converge(needs_more if start is None else lambda _: False)
     while needs_more() and not control.stop_reason:
         start_at(tried := width or min(max(2 * tried, _first_width(data)), most))
         converge(needs_more)
-    if width is widest is None and min(data.shape) - 1 > most and _in_use(kernel) == most:
+    model = FactorModel.of(kernel)
+    if width is widest is None and min(data.shape) - 1 > most and model.in_use == most:
         message = f"the search for the rank ends at {most}, and X may have more; pass a higher rank"
         warn("rank_limit", message, rank=most)
-    return FactorModel.of(kernel)
+    return model
 
 
 def _first_width(data: Observed) -> int:
@@ -115,10 +117,6 @@ def _first_width(data: Observed) -> int:
     cols = int(np.count_nonzero(data.counts(1)))
     affordable = math.sqrt(max(data.count, _FEW_NUMBERS) / cols)
     return max(int(min(_FIRST_WIDTH, data.count / cols, affordable)), 2)
-
-
-def _in_use(kernel: _core.FactorAnalysis) -> int:
-    return int(np.sum(kernel.certainties() > _IN_USE))
 
 
 def _as_start(start: Fit | FactorModel, units: Units, width: int) -> tuple[Array, Array]:

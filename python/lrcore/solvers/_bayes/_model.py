@@ -50,6 +50,12 @@ class FactorModel(NamedTuple):
         return int(self.loadings.shape[1]) - 1
 
     @property
+    def in_use(self) -> int:
+        """How many components are less than half uncertainty."""
+        squares = self.moments[np.equal(*packed_pairs(self.rank + 1))].sum(axis=1)
+        return int(np.sum(2 * np.square(self.directions).sum(axis=0) > squares[:-1]))
+
+    @property
     def is_robust(self) -> bool:
         return bool(self.rule[0].size)
 

@@ -154,7 +154,7 @@ class HuberStart:
         places, gained = kernel.entries()[:2], False
         for axis in np.argsort(observed.shape)[::-1].tolist():
             low_rank = kernel.estimate()
-            factors = [low_rank.U * low_rank.s, low_rank.V]
+            factors = [low_rank.U * low_rank.s, low_rank.V.copy()]
             lines = observed.lines(axis, np.arange(observed.shape[axis])).kernel
             fresh = _core.robust_coefficients(lines, factors[1 - axis])
             trial = [fresh, factors[1]] if axis == 0 else [factors[0], fresh]

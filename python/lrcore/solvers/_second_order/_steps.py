@@ -8,7 +8,7 @@ import numpy as np
 from ... import _core
 from ..._data import Observations, Problem, check_magnitude
 from ..._fit import Control, no_factors
-from ..._support import Array, require_memory
+from ..._support import Array, require_memory, threads
 
 # Up to these unknowns and observations, a step takes about a second or less.
 MOST_FACTORED, MOST_OBSERVATIONS = 3000, 2_000_000
@@ -59,10 +59,12 @@ class SecondOrder:
     def require_memory(self, rank: int) -> None:
         """Refuse a rank whose work arrays cannot fit."""
         short, long = sorted(self.data.shape)
-        # An iterative step also holds a rank × rank block for each line of the shorter side, and
-        # a row of B for each observation.
-        entries = _FACTOR_COPIES * (short + long) + 2 * short * rank + self.data.count
-        require_memory(8 * entries * rank, f"a second-order fit of rank {rank}", "lower the rank")
+        entries = (_FACTOR_COPIES * (short + long) + self.data.count) * rank
+        if short * rank <= MOST_FACTORED:  # JᵀJ and its factor, and a packed sum for each thread.
+            entries += (8 + threads()) * (short * rank) ** 2 // 4
+        else:  # An iterative step has a rank × rank block for each line of the shorter side.
+            entries += (1 + threads()) * short * rank**2
+        require_memory(8 * entries, f"a second-order fit of rank {rank}", "lower the rank")
 
     def start_at_random(self, rank: int) -> None:
         """Random subspaces, at the data's scale."""
