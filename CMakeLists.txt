@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.21)
-file(STRINGS pyproject.toml _version_line REGEX "^version = ")
+file(STRINGS "${CMAKE_CURRENT_LIST_DIR}/pyproject.toml" _version_line REGEX "^version = ")
 string(REGEX MATCH "[0-9.]+" _version "${_version_line}")
 project(lrcore VERSION ${_version} LANGUAGES CXX)
 
@@ -8,9 +8,11 @@ option(LRCORE_CPU_LEVELS "Also build the library for x86-64-v3 (AVX2 and FMA)" O
 option(LRCORE_UNITY "Compile each folder as one unit: a quicker build, but slower rebuilds" ON)
 option(LRCORE_WERROR "Treat compiler warnings as errors" OFF)
 
-if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
+if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
   set(CMAKE_BUILD_TYPE Release)
 endif()
+# All of these settings stay within this folder. A parent with no build type gets fast kernels.
+add_compile_options("$<$<CONFIG:>:-O3;-DNDEBUG>")
 set(CMAKE_CXX_STANDARD 17)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
 set(CMAKE_CXX_EXTENSIONS OFF)

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import accuracy
 import completion
+import cpp_calls
 import growth
 import harness
 import kernels
@@ -52,6 +53,7 @@ TABLES = {
     "optima": tracks.optima,
     "mismatches": tracks.corrupted,
     "memory": lambda: memory.table(memory.peaks()),
+    "cpp": cpp_calls.table,
     "growth": growth.table,
     "kernels": lambda: kernels.table(*kernels.shares()),
 }

@@ -73,7 +73,8 @@ auto released(const Work& work) {
 template <class Data>
 void bind_census(py::class_<Data>& type) {
   using Self = const Data&;
-  type.def_property_readonly("observed", [](Self self) { return self.census().observed; })
+  type.def_property_readonly("census", &Data::census)
+      .def_property_readonly("observed", [](Self self) { return self.census().observed; })
       .def_property_readonly("largest", [](Self self) { return self.census().largest; })
       .def_property_readonly("largest_weight",
                              [](Self self) { return self.census().largest_weight; })
@@ -85,6 +86,8 @@ void bind_data(py::module_& module);
 void bind_blocks(py::module_& module);
 void bind_spectral(py::module_& module);
 void bind_completion(py::module_& module);
+void bind_rules(py::module_& module);
+void bind_starts(py::module_& module);
 void bind_factor(py::module_& module);
 void bind_varpro(py::module_& module);
 void bind_robust(py::module_& module);

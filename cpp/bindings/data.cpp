@@ -115,6 +115,7 @@ void bind_data(py::module_& module) {
           "V", [](const py::object& self) { return borrowed(self.cast<const Factors&>().V, self); })
       .def_property_readonly("rank", &Factors::rank);
 
+  const py::class_<Census> census(module, "Census");
   py::class_<Observations> observations(module, "Observations");
   bind_precision<float>(module, observations);
   bind_precision<double>(module, observations);

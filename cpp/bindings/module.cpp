@@ -14,6 +14,8 @@ PYBIND11_MODULE(_core, module) {
   bind_robust(module);
   bind_varpro(module);
   bind_completion(module);
+  bind_rules(module);
+  bind_starts(module);
   bind_factor(module);
   bind_video(module);
 }

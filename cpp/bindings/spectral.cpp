@@ -28,17 +28,17 @@ void bind_spectral(py::module_& module) {
       .def_readonly("exact", &FrsvtReport::exact)
       .def_readonly("smallest", &FrsvtReport::smallest);
   py::class_<Frsvt>(module, "Frsvt")
-      .def(py::init([](int power_iterations, bool propagate, Index oversampling, std::uint64_t seed,
-                       bool direct) {
-             FrsvtOptions options;
-             options.power_iterations = power_iterations;
-             options.propagate = propagate;
-             options.oversampling = oversampling;
-             options.seed = seed;
-             options.direct = direct;
-             return Frsvt(options);
-           }),
-           "power_iterations"_a, "propagate"_a, "oversampling"_a, "seed"_a, "direct"_a = false)
+      .def(py::init(
+               [](int power_iterations, bool propagate, Index oversampling, std::uint64_t seed) {
+                 FrsvtOptions options;
+                 options.power_iterations = power_iterations;
+                 options.propagate = propagate;
+                 options.oversampling = oversampling;
+                 options.seed = seed;
+
+                 return Frsvt(options);
+               }),
+           "power_iterations"_a, "propagate"_a, "oversampling"_a, "seed"_a)
       .def("step",
            [](Frsvt& self, const LinearMap& a, const Contiguous<double>& thresholds) {
              return released([&, values = vector_of(thresholds)] { return self.step(a, values); });

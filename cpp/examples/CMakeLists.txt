@@ -3,9 +3,11 @@ cmake_minimum_required(VERSION 3.21)
 project(lrcore_examples LANGUAGES CXX)
 
 find_package(lrcore CONFIG REQUIRED)
-find_package(Eigen3 REQUIRED NO_MODULE)
+# Eigen, found as lrcore's own build finds it.
+find_package(Python QUIET COMPONENTS Interpreter)
+include(../../third_party/eigen/eigen.cmake)
 
-foreach(name threshold background tracks live)
+foreach(name threshold background tracks custom_loop live)
   add_executable(${name} ${name}.cpp)
-  target_link_libraries(${name} PRIVATE lrcore::lrcore Eigen3::Eigen)
+  target_link_libraries(${name} PRIVATE lrcore::lrcore lrcore_eigen)
 endforeach()

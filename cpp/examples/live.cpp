@@ -1,6 +1,5 @@
-// Masks for a live stream of raw BGR frames, such as `ffmpeg -i CAMERA -f rawvideo -pix_fmt bgr24
-// -`. For a cv::Mat, the view is frame_view(mat.data, mat.rows, mat.cols, mat.channels(),
-// mat.step).
+// Masks for a live stream of raw BGR frames, such as FFmpeg writes with `-f rawvideo -pix_fmt
+// bgr24`. For a cv::Mat, <lrcore/opencv.hpp> gives the view.
 #include <cstdio>
 #include <lrcore/video.hpp>
 #include <stdexcept>

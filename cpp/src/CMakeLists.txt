@@ -33,10 +33,13 @@ function(lrcore_add_library target directory)
   # Parsing these takes most of a source file's time.
   target_precompile_headers(${target} PRIVATE <Eigen/Core> <functional> <map> <memory> <numeric>
                                               <optional> <random> <variant>)
-  # NaN marks a gap, so -ffast-math is out. These two let branches and square roots vectorise.
-  target_compile_options(${target} PRIVATE -fno-trapping-math -fno-math-errno -ffp-contract=fast
-                                           -Wno-ignored-attributes ${ARGN})
+  # NaN marks a gap, so -ffast-math is out, even a parent project's. The next two let branches and
+  # square roots vectorise.
+  target_compile_options(${target} PRIVATE -fno-fast-math -fno-trapping-math -fno-math-errno
+                                           -ffp-contract=fast -Wno-ignored-attributes ${ARGN})
+  # Each minor release may change the binary interface.
   set_target_properties(${target} PROPERTIES OUTPUT_NAME lrcore
+                        SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR}
                         UNITY_BUILD ${LRCORE_UNITY} UNITY_BUILD_MODE GROUP
                         LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/${directory})
   if(CMAKE_SYSTEM_NAME STREQUAL Linux)
@@ -58,5 +61,9 @@ install(FILES ${PROJECT_SOURCE_DIR}/third_party/eigen/NOTICE ${PROJECT_SOURCE_DI
 check_cxx_compiler_flag(-march=x86-64-v3 LRCORE_HAS_X86_64_V3)
 if(LRCORE_CPU_LEVELS AND LRCORE_HAS_X86_64_V3 AND CMAKE_SYSTEM_NAME STREQUAL Linux)
   lrcore_add_library(lrcore_v3 lib/glibc-hwcaps/x86-64-v3 -march=x86-64-v3)
-  install(TARGETS lrcore_v3 LIBRARY DESTINATION lib/glibc-hwcaps/x86-64-v3)
+  install(TARGETS lrcore_v3 LIBRARY DESTINATION lib/glibc-hwcaps/x86-64-v3 NAMELINK_SKIP)
+  if(NOT PROJECT_IS_TOP_LEVEL)
+    # A parent builds what it links, and nothing links this copy.
+    add_dependencies(lrcore lrcore_v3)
+  endif()
 endif()

@@ -1,13 +1,32 @@
-# Tests of the C++ interface, against an installed lrcore. tests/test_cpp.py builds and runs them.
+# Tests of the C++ interface, against an installed lrcore. test_cpp.py builds and runs them.
 cmake_minimum_required(VERSION 3.21)
 project(lrcore_tests LANGUAGES CXX)
 
-find_package(lrcore CONFIG REQUIRED)
+find_package(lrcore 0.2 CONFIG REQUIRED)
+find_package(Threads REQUIRED)
+find_package(Eigen3 REQUIRED NO_MODULE)
+find_path(OPENCV_HEADERS opencv2/core.hpp PATH_SUFFIXES opencv4)
+find_library(OPENCV_CORE opencv_core)
 enable_testing()
 
-# No Eigen here: lrcore.hpp must do without it.
-add_executable(kernels kernels.cpp)
-target_link_libraries(kernels PRIVATE lrcore::lrcore)
-foreach(name spectral sweep influence completion factor programme varpro regression representation blocks refusals)
-  add_test(NAME ${name} COMMAND kernels ${name})
-endforeach()
+function(add_program program)
+  add_executable(${program} ${program}.cpp)
+  target_link_libraries(${program} PRIVATE lrcore::lrcore Threads::Threads)
+  foreach(name ${ARGN})
+    add_test(NAME ${program}.${name} COMMAND ${program} ${name})
+  endforeach()
+endfunction()
+
+# No Eigen for these: lrcore.hpp must do without it.
+add_program(kernels spectral sweep influence completion factor programme varpro regression
+            representation blocks refusals)
+add_program(solvers decompose separate fill stopping threads refusals degenerate statements)
+add_program(solve_file)
+
+add_program(with_eigen matrices)
+target_link_libraries(with_eigen PRIVATE Eigen3::Eigen)
+if(OPENCV_HEADERS AND OPENCV_CORE)
+  add_program(with_opencv frames matrices)
+  target_include_directories(with_opencv SYSTEM PRIVATE ${OPENCV_HEADERS})
+  target_link_libraries(with_opencv PRIVATE ${OPENCV_CORE})
+endif()

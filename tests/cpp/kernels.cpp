@@ -1,7 +1,4 @@
 // Every kernel recovers a planted answer through the public headers. Usage: kernels TEST
-#include <iostream>
-#include <map>
-
 #include "planted.hpp"
 
 namespace {
@@ -167,37 +164,29 @@ void blocks() {
 }
 
 void refusals() {
-  const auto refused = [](const std::string& what, const std::function<void()>& call) {
-    try {
-      call();
-    } catch (const std::invalid_argument&) {
-      return;
-    }
-    check(false, what + " is refused");
-  };
   const std::vector<double> values{1, 2, 3, NAN, INFINITY, 6};
   const Observations data(row_major(values.data(), 2, 2));
-  refused("infinity", [&] { const Observations bad(row_major(values.data(), 2, 3)); });
-  refused("a map with gaps", [&] { as_linear_map(data); });
-  refused("a width beyond the shape", [&] { AdmSweep(data).project({}, 3); });
-  refused("a step before a start", [&] { VarPro(data).step(); });
-  refused("factors of another shape", [&] { Programme(data).add(planted(1)); });
-  refused("a negative ridge", [&] { Als(data, {true, true}).solve(Side::kRows, {{-1}, {}}); });
+  refused("finite", [&] { const Observations bad(row_major(values.data(), 2, 3)); });
+  refused("gaps", [&] { as_linear_map(data); });
+  refused("width", [&] { AdmSweep(data).project({}, 3); });
+  refused("set_estimate", [&] { VarPro(data).step(); });
+  refused("shapes", [&] { Programme(data).add(planted(1)); });
+  refused("ridge", [&] { Als(data, {true, true}).solve(Side::kRows, {{-1}, {}}); });
 }
 
 }  // namespace
 
-int main(int count, char** arguments) try {
-  const std::map<std::string, void (*)()> tests{
-      {"spectral", spectral},     {"sweep", sweep},
-      {"completion", completion}, {"factor", factor},
-      {"programme", programme},   {"varpro", varpro},
-      {"regression", regression}, {"representation", representation},
-      {"blocks", blocks},         {"refusals", refusals},
-      {"influence", influence}};
-  tests.at(count == 2 ? arguments[1] : "")();
-  return 0;
-} catch (const std::exception& error) {
-  std::cerr << error.what() << '\n';
-  return 1;
+int main(int count, char** arguments) {
+  return run_test(count, arguments,
+                  {{"spectral", spectral},
+                   {"sweep", sweep},
+                   {"completion", completion},
+                   {"factor", factor},
+                   {"programme", programme},
+                   {"varpro", varpro},
+                   {"regression", regression},
+                   {"representation", representation},
+                   {"blocks", blocks},
+                   {"refusals", refusals},
+                   {"influence", influence}});
 }

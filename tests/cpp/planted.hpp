@@ -3,13 +3,37 @@
 
 #include <cmath>
 #include <functional>
+#include <iostream>
 #include <lrcore/lrcore.hpp>
+#include <map>
 #include <random>
 #include <stdexcept>
 #include <string>
 
 inline void check(bool condition, const std::string& what) {
   if (!condition) throw std::runtime_error("failed: " + what);
+}
+
+/// The call must throw std::invalid_argument, with the cause in its message.
+inline void refused(const std::string& cause, const std::function<void()>& call) {
+  try {
+    call();
+  } catch (const std::invalid_argument& error) {
+    const std::string message = error.what();
+    return check(message.find(cause) != std::string::npos, message + ", for " + cause);
+  }
+  check(false, "a refusal for " + cause);
+}
+
+/// Runs the test that the one argument names, and returns an exit code.
+inline int run_test(int count, char** arguments,
+                    std::initializer_list<std::pair<const char*, void (*)()>> tests) noexcept try {
+  std::map<std::string, void (*)()>(tests.begin(), tests.end())
+      .at(count == 2 ? arguments[1] : "")();
+  return 0;
+} catch (const std::exception& error) {
+  std::cerr << error.what() << '\n';
+  return 1;
 }
 
 inline double entry(const lrcore::Factors& x, lrcore::Index i, lrcore::Index j) {

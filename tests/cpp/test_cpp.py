@@ -1,67 +1,49 @@
-"""The C++ package: its tests under CTest, and the examples against Python's answers.
+"""The C++ package: its tests under CTest, the examples, and the ways to link it."""
 
-They build against the wheel's copy, or against LRCORE_CMAKE_DIR if that is set.
-"""
-
-import os
 import platform
+import re
 import subprocess
 import sys
-from importlib.metadata import distribution
 from pathlib import Path
 
-import cmake
 import numpy as np
 import pytest
+from programs import CTEST, IS_SANITIZED, ROOT, build, package, run
 
 import lrcore
 from planted import SPECTRA, band, error, low_rank, with_spectrum
 from scenes import as_bytes, clip
 
-ROOT = Path(__file__).parents[2]
-CMAKE, CTEST = (Path(cmake.CMAKE_BIN_DIR, name) for name in ("cmake", "ctest"))
+PYTHON = f"-DPython_EXECUTABLE={sys.executable}"  # It has cmeel-eigen.
 
 
-def run(*command, text=None):
-    done = subprocess.run(command, input=text, capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout
+def ctest(folder, *options):
+    said = run(CTEST, "--test-dir", folder, "--output-on-failure", "--no-tests=error", *options)
+    assert "100% tests passed" in said
 
 
-def build(source, folder, flags=""):
-    package = (
-        os.environ.get("LRCORE_CMAKE_DIR")
-        or run(sys.executable, "-m", "lrcore", "info", "--cmake-dir").strip()
-    )
-    eigen = distribution("cmeel-eigen").locate_file("cmeel.prefix")
-    flags = f"-O1 -Wall -Wextra -Werror {flags} {os.environ.get('CXXFLAGS', '')}"
-    options = [
-        f"-Dlrcore_DIR={package}",
-        f"-DCMAKE_PREFIX_PATH={eigen}",
-        f"-DCMAKE_CXX_FLAGS={flags}",
-    ]
-    run(CMAKE, "-S", ROOT / source, "-B", folder, *options)
-    run(CMAKE, "--build", folder, "--parallel", "2")
+def test_kernels_and_solvers_under_ctest(built):
+    ctest(built, "--exclude-regex", "opencv")
 
 
-def test_kernels_under_ctest(tmp_path):
-    build("tests/cpp", tmp_path)
-    assert "100% tests passed" in run(
-        CTEST, "--test-dir", tmp_path, "--output-on-failure", "--no-tests=error"
-    )
+def test_opencv_adapters(built):
+    if not (built / "with_opencv").exists():
+        pytest.skip("OpenCV's headers are not installed")
+    ctest(built, "--tests-regex", "opencv")
 
 
 @pytest.mark.parametrize("flags", ["", "-mavx2 -mfma"])
 def test_the_examples_give_pythons_answers(flags, tmp_path):
     if flags and not (platform.system() == "Linux" and "avx2" in Path("/proc/cpuinfo").read_text()):
         pytest.skip("this CPU has no AVX2")
-    build("cpp/examples", tmp_path, flags)
+    build("cpp/examples", tmp_path, PYTHON, flags=f"-O1 {flags}")
     A = with_spectrum(200, 150, SPECTRA["decaying"])
     frames = clip(count=60, noise=0, lamp=0.4)[1].reshape(60, -1)
     tracks = np.where(band(46, 150, 16)[3:-3], low_rank(40, 150, 4), np.nan)
     for name, matrix, fit in (
         ("threshold", A, lrcore.svt(A, 0.1)),
         ("background", frames, lrcore.rpca(frames, 2)),
+        ("custom_loop", frames, lrcore.solvers.psvt(frames, 2)),
         ("tracks", tracks, lrcore.solvers.lmgn(tracks, 4)),
     ):
         output = run(tmp_path / name, text=" ".join(map(str, [*matrix.shape, *matrix.flat])))
@@ -72,3 +54,54 @@ def test_the_examples_give_pythons_answers(flags, tmp_path):
     masks = subprocess.run(live, input=stream.tobytes(), capture_output=True, check=True).stdout
     expected = 255 * np.array(list(map(lrcore.vision.BackgroundSubtractor().apply, stream)))
     assert np.mean(np.frombuffer(masks, np.uint8) != expected.ravel()) < 1e-3
+
+
+def project(folder, way):
+    """The manual's program, in a project that gets lrcore in one of the manual's ways."""
+    manual = (ROOT / "docs" / "cpp.md").read_text()
+    (folder / "app.cpp").write_text(re.search(r"```cpp\n(.*?)```", manual, re.DOTALL)[1])
+    lines = re.search(r"```cmake\n(.*?)```", manual, re.DOTALL)[1].split("\n\n")
+    # One folder for the objects, so that both ways from source compile them once.
+    ours = next(part for part in lines if way in part).replace("PATH_OR_URL", str(ROOT))
+    ours = ours.replace("GIT_REPOSITORY", "SOURCE_DIR").replace(
+        " lrcore)  #", " _deps/lrcore-build)  #"
+    )
+    (folder / "CMakeLists.txt").write_text(f"""
+        cmake_minimum_required(VERSION 3.21)
+        project(app LANGUAGES CXX)
+        enable_testing()
+        {ours}
+        {lines[-1]}
+        file(GENERATE OUTPUT options
+             CONTENT "$<TARGET_PROPERTY:app,COMPILE_OPTIONS>${{CMAKE_CXX_FLAGS}}")
+    """)
+    return folder
+
+
+def test_the_manuals_program_in_a_project_of_its_own(tmp_path):
+    # A sanitized run tests the library that is installed, and need not build another.
+    ways = ["find_package"] + ["add_subdirectory", "FetchContent"] * (not IS_SANITIZED)
+    out, quick = tmp_path / "build", ["-DLRCORE_CPU_LEVELS=OFF", "-DCMAKE_BUILD_TYPE=None"]
+    flags = set()
+    for way in ways:
+        build(project(tmp_path, way), out, PYTHON, *quick)
+        assert run(out / "app") == "converged: 1 outlier, 92 at (2, 3)\n", way
+        assert "Total Tests: 0" in run(CTEST, "--test-dir", out, "--show-only")
+        flags.add((out / "options").read_text())
+        (out / "app").unlink()
+    assert len(flags) == 1
+
+
+@pytest.mark.skipif(platform.system() != "Linux", reason="these are settings of libstdc++")
+@pytest.mark.parametrize("flag", ["-D_GLIBCXX_DEBUG", "-D_GLIBCXX_USE_CXX11_ABI=0"])
+def test_settings_that_would_crash_fail_to_link(flag, tmp_path):
+    with pytest.raises(AssertionError, match="needs_lrcore_built_with"):
+        build(project(tmp_path, "find_package"), tmp_path / "build", flags=flag)
+
+
+@pytest.mark.skipif(platform.system() != "Linux", reason="it reads an ELF file")
+def test_the_soname_has_the_version():
+    library = Path(package()).parents[1] / "liblrcore.so"
+    assert f"[liblrcore.so.{lrcore.__version__.rpartition('.')[0]}]" in run(
+        "readelf", "-d", library
+    )

@@ -63,10 +63,11 @@ class LRCORE_API AdmSweep {
 
   /// The unfused pass: updates S and Y and stores Z, for another kernel to project.
   SweepReport form_target(const SweepOptions& options);
-  /// Z. Valid from form_target() until L changes.
+  /// The latest Z. It lives as long as the sweep, and can be applied until L changes.
   [[nodiscard]] const LinearMap& target() const;
   Movement set_estimate(const Factors& low_rank);
 
+  [[nodiscard]] const Census& census() const;
   [[nodiscard]] Factors estimate() const;
   /// √w·|M - L| on a fixed random sample of the observations.
   [[nodiscard]] std::vector<double> residual_sample() const;

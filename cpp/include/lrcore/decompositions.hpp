@@ -36,7 +36,8 @@ struct RangeOptions {
 
 /// An orthonormal Q with A ≈ Q QᵀA. Column-pivoted QR drops the samples that add nothing, so Q is
 /// narrower than `width` where A's rank is. `previous`, an orthonormal basis found for a nearby
-/// matrix, replaces that many random samples (range propagation).
+/// matrix, replaces that many random samples (range propagation). It is kept whole unless
+/// there are power iterations.
 LRCORE_API Matrix find_range(const LinearMap& a, const RangeOptions& options,
                              ConstView previous = {});
 

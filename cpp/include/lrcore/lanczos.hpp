@@ -26,7 +26,7 @@ struct LanczosOptions {
 /// reorthogonalisation and thick restarts. The map must outlive this object.
 class LRCORE_API LanczosSvd {
  public:
-  /// `start` holds guesses of right singular vectors, if there are any.
+  /// `start.V` holds guesses of right singular vectors, if there are any.
   LanczosSvd(const LinearMap& a, const LanczosOptions& options, const Factors& start = {});
   LanczosSvd(const LanczosSvd&) = delete;
   LanczosSvd& operator=(const LanczosSvd&) = delete;

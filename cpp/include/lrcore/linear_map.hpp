@@ -23,6 +23,8 @@ class LRCORE_API LinearMap {
   virtual void apply_twice(bool transposed, const double* x, Index width, double* out) const;
   /// AᵀA or A Aᵀ, whichever is smaller, if A is stored dense. By default, empty.
   [[nodiscard]] virtual Matrix gram() const;
+  /// The machine epsilon of the products. By default, that of double.
+  [[nodiscard]] virtual double rounding() const;
 
  private:
   Index rows_;

@@ -1,6 +1,7 @@
-// Kernels for recovering low-rank matrices. Bad input throws std::invalid_argument.
+// Solvers and kernels for low-rank matrices. Bad input throws std::invalid_argument.
 #pragma once
 
+#include "lrcore/adm_schedule.hpp"
 #include "lrcore/adm_sweep.hpp"
 #include "lrcore/als.hpp"
 #include "lrcore/blocks.hpp"
@@ -18,5 +19,6 @@
 #include "lrcore/observations.hpp"
 #include "lrcore/programme.hpp"
 #include "lrcore/regression.hpp"
+#include "lrcore/solve.hpp"
 #include "lrcore/varpro.hpp"
 #include "lrcore/video.hpp"

@@ -1,13 +1,32 @@
-// The types that cross the library's boundary. None depends on Eigen or on compiler flags.
+// The types that cross the library's boundary. None depends on Eigen or on the CPU level.
 #pragma once
 
 #include <cstddef>
 #include <cstdint>
+#include <type_traits>
 #include <vector>
 
 #define LRCORE_API __attribute__((visibility("default")))
 
 namespace lrcore {
+
+// The standard library's containers cross the boundary, and these settings change their layout. A
+// program whose settings are not the library's fails to link, with this name in the message.
+#if defined(_LIBCPP_VERSION)
+#define LRCORE_SETTINGS needs_lrcore_built_with_libcxx
+#elif defined(_GLIBCXX_DEBUG) && !_GLIBCXX_USE_CXX11_ABI
+#define LRCORE_SETTINGS needs_lrcore_built_with_glibcxx_debug_and_without_cxx11_abi
+#elif defined(_GLIBCXX_DEBUG)
+#define LRCORE_SETTINGS needs_lrcore_built_with_glibcxx_debug
+#elif !_GLIBCXX_USE_CXX11_ABI
+#define LRCORE_SETTINGS needs_lrcore_built_without_cxx11_abi
+#else
+#define LRCORE_SETTINGS needs_lrcore_built_with_default_libstdcxx
+#endif
+namespace internal {
+LRCORE_API bool LRCORE_SETTINGS() noexcept;
+inline const bool kSettingsMatch = LRCORE_SETTINGS();
+}  // namespace internal
 
 using Index = std::int64_t;
 
@@ -22,6 +41,10 @@ struct MatrixView {
 
   T& operator()(Index i, Index j) const { return data[i * row_stride + j * col_stride]; }
   [[nodiscard]] MatrixView transposed() const { return {data, cols, rows, col_stride, row_stride}; }
+  template <class U, std::enable_if_t<std::is_same_v<U, const T>, int> = 0>
+  operator MatrixView<U>() const {
+    return {data, rows, cols, row_stride, col_stride};
+  }
 };
 
 template <class T>

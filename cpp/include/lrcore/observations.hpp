@@ -1,5 +1,6 @@
 #pragma once
 
+#include <limits>
 #include <memory>
 #include <vector>
 
@@ -16,7 +17,8 @@ struct Census {
   std::vector<Index> col_counts;
   double largest = 0;  ///< Largest magnitude.
   double largest_weight = 1;
-  double fingerprint = 0;  ///< A position-dependent sum; it changes when the data does.
+  double fingerprint = 0;  ///< A position-weighted sum: it sees any change beyond its rounding.
+  double rounding = std::numeric_limits<double>::epsilon();  ///< Of the data's type.
 };
 
 /// Observed entries, in triplet form.
@@ -37,6 +39,10 @@ class LRCORE_API Observations {
   /// Dense data with contiguous rows or columns. NaN marks a gap.
   Observations(MatrixView<const float> values, const float* weights = nullptr);
   Observations(MatrixView<const double> values, const double* weights = nullptr);
+  template <class T,
+            std::enable_if_t<std::is_same_v<T, float> || std::is_same_v<T, double>, int> = 0>
+  Observations(MatrixView<T> values, const std::remove_const_t<T>* weights = nullptr)
+      : Observations(MatrixView<const T>(values), weights) {}
   /// Sparse data. An absent entry is a gap.
   Observations(SparseView<float> values, const float* weights = nullptr);
   Observations(SparseView<double> values, const double* weights = nullptr);

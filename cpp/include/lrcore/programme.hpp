@@ -23,7 +23,7 @@ struct ProgrammeReport {
   double loss = 0;      ///< f(Y).
   double gradient = 0;  ///< ‖γ∇f(Y)‖.
   double change = 0;    ///< ‖X₊ - X‖.
-  double descent = 0;   ///< ‖X₊ - Y‖, which is zero at the optimum.
+  double descent = 0;   ///< ‖X₊ - Y‖, zero at a stationary point of this rank.
   /// uₖᵀ Z vₖ / τγ for each component of X₊. One that is below 1 is dying.
   std::vector<double> support;
 };
@@ -34,7 +34,8 @@ struct ProgrammeReport {
 ///   V ← ZᵀU (UᵀU + τγI)⁻¹,  U ← Z V (VᵀV + τγI)⁻¹,  I times,   X₊ = U Vᵀ.
 ///
 /// For data, f = ½ Σ weight · residual². On dense observations a step with I = 1 is one fused
-/// pass; on sparse ones Z is kept as sparse plus low rank. X starts at zero.
+/// pass; on sparse ones Z is kept as sparse plus low rank. X starts at zero, and a step never
+/// raises its rank: add() gives it components, and unexplained_gradient() shows which are missing.
 class LRCORE_API Programme {
  public:
   explicit Programme(const Observations& data);

@@ -30,7 +30,8 @@ struct VarProReport {
   double change = 0;   ///< ‖X₊ - X‖.
 };
 
-/// Huber's threshold is η = max(multiple · that quantile of the weighted residuals, least).
+/// Huber's threshold is η = max(multiple · that quantile of the weighted residuals, least), or the
+/// estimate's rounding if that is zero.
 struct HuberOptions {
   double quantile = 0.5;
   double multiple = 1;

@@ -75,8 +75,8 @@ class LRCORE_API BackgroundSubtractor {
   BackgroundSubtractor& operator=(const BackgroundSubtractor&) = delete;
   ~BackgroundSubtractor();
 
-  /// Writes rows × cols bytes to `mask`, and learns from the frame. A frame that is not finite, or
-  /// differs from the first in size or type, throws and leaves the model as it was.
+  /// Writes rows × cols bytes to any `mask`, and learns from the frame. A frame that is not finite,
+  /// or differs from the first in size or type, throws and leaves the model as it was.
   void apply(const FrameView& frame, std::uint8_t* mask);
   /// Writes the last frame's background, in its type and with no padding.
   void background(void* pixels) const;

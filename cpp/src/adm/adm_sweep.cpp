@@ -66,6 +66,11 @@ struct AdmSweep::Impl {
   Svd candidate;
   Svd current;
   std::unique_ptr<LinearMap> target;
+  std::unique_ptr<LinearMap> latest_target =
+      function_map(data.rows, data.cols, [this](bool transposed, const In& x) {
+        require(target != nullptr, "L has changed since form_target()");
+        return applied(*target, x, transposed);
+      });
 
   Impl(Layout layout, Entries entries, std::uint64_t seed)
       : data(std::move(layout)),
@@ -168,13 +173,15 @@ SweepReport AdmSweep::form_target(const SweepOptions& options) {
 
 const LinearMap& AdmSweep::target() const {
   require(impl_->target != nullptr, "target() must follow form_target()");
-  return *impl_->target;
+  return *impl_->latest_target;
 }
 
 Movement AdmSweep::set_estimate(const Factors& low_rank) {
   const Layout& data = impl_->data;
   return impl_->move_to(data.oriented(imported(low_rank, data.rows, data.cols)), low_rank.rank());
 }
+
+const Census& AdmSweep::census() const { return impl_->data.census; }
 
 Factors AdmSweep::estimate() const {
   const Impl& self = *impl_;

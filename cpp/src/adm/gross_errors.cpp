@@ -43,6 +43,7 @@ Margins<Index> write_errors(const Observations::Impl& data, const Lines& lines, 
 template <class T>
 Margins<Index> write_errors(const Observations& data, const Factors& low_rank, double threshold,
                             T* out) {
+  require(out != nullptr, "the output is a null pointer");
   const Svd svd = data.impl().oriented(imported(low_rank, data.rows(), data.cols()));
   const auto write = [&](const auto& lines) -> Margins<Index> {
     if constexpr (std::is_same_v<ScalarOf<decltype(lines)>, T>) {

@@ -6,6 +6,7 @@
 #include "linalg/dense_solvers.hpp"
 #include "linalg/gather.hpp"
 #include "linalg/products.hpp"
+#include "lrcore/internal/noise.hpp"
 
 namespace lrcore {
 namespace detail {
@@ -13,7 +14,7 @@ namespace {
 
 constexpr int kMostL1Steps = 100;
 constexpr int kMostRefits = 10;
-constexpr double kInlierMedians = 3.5 * 1.4826;  // 3.5 standard deviations of normal noise.
+constexpr double kInlierMedians = internal::kInlierSigmas * internal::kSigmasPerMedian;
 // A system with no pivot below this share has full rank, which saves a QR for most lines.
 constexpr double kSoundPivot = 1e-6;
 // Rows of the basis that differ from the others' span by less than this share are in it.
@@ -83,25 +84,27 @@ void RobustLine::refit(const Eigen::ArrayXd& weights) {
   coefficients_.head(width_) += change;
 }
 
+Mat robust_lines(const LineReader& lines, int side, const In& basis,
+                 const std::vector<Index>* only) {
+  const Mat table = factor_table(basis);
+  Mat result = Mat::Zero(lines.size(side), basis.cols());
+  const double cost = 50.0 * static_cast<double>(basis.cols() + 1);
+  for_chunks(lines.chunks(side, cost, 10 * cost), [&](int, Range range) {
+    RobustLine fit(table, basis.cols(), 4 * lines.data().census().rounding);
+    lines.read(side, range, [&](const Line& line) {
+      if (only == nullptr || std::binary_search(only->begin(), only->end(), line.index))
+        result.row(line.index) = fit.solve(line).transpose();
+    });
+  });
+  return result;
+}
+
 }  // namespace detail
 
 Matrix robust_coefficients(const Observations& data, ConstView basis) {
   using namespace detail;
   require(basis.rows == data.cols(), "the basis needs one row for each column of the data");
-  const Mat table = factor_table(copied(basis));
-  const auto epsilon = [](const auto& lines) -> double {
-    return std::numeric_limits<ScalarOf<decltype(lines)>>::epsilon();
-  };
-  const double precision = 4 * std::visit(epsilon, data.impl().lines);
-  const LineReader lines(data, false);
-  Mat result(data.rows(), basis.cols);
-  const double cost = 50.0 * static_cast<double>(basis.cols + 1);
-  for_chunks(lines.chunks(0, cost, 10 * cost), [&](int, Range range) {
-    RobustLine fit(table, basis.cols, precision);
-    lines.read(0, range,
-               [&](const Line& line) { result.row(line.index) = fit.solve(line).transpose(); });
-  });
-  return exported(result);
+  return exported(robust_lines(LineReader(data, false), 0, copied(basis)));
 }
 
 }  // namespace lrcore

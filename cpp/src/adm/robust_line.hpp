@@ -37,4 +37,8 @@ class RobustLine {
   Eigen::ArrayXd sizes_;
 };
 
+/// A row of coefficients for each line of that side. With `only`, the others' are zero.
+Mat robust_lines(const LineReader& lines, int side, const In& basis,
+                 const std::vector<Index>* only = nullptr);
+
 }  // namespace lrcore::detail

@@ -176,7 +176,6 @@ void Als::truncate(Index rank) {
 void Als::set_estimate(const AlsEstimate& estimate) {
   Impl& self = *impl_;
   self.assign(imported(estimate.low_rank, self.size(0), self.size(1)));
-  if (estimate.offsets.rows.empty() && estimate.offsets.cols.empty()) return;
   self.mean = 0;
   for (int side = 0; side < 2; ++side) {
     if (!self.centred[side]) continue;

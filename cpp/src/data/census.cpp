@@ -22,6 +22,11 @@ LineSummary summarise(const T* values, Index size) {
   P largest[2] = {zero, zero};
   P sum[2] = {zero, zero};
   P sum_of_sums = zero;
+  // Weights with no small whole ratio, so that values cannot trade places unseen.
+  const auto roots = [](T first) {
+    return Eigen::internal::psqrt(Eigen::internal::plset<P>(first));
+  };
+  const P weights[2] = {roots(101), roots(101 + kLanes<T>)};
   Index i = 0;
   for (; i + 2 * kLanes<T> <= size; i += 2 * kLanes<T>) {
     for (int half = 0; half < 2; ++half) {
@@ -30,7 +35,7 @@ LineSummary summarise(const T* values, Index size) {
       largest[half] = pmax(largest[half], pabs(x));
       sum[half] = pmadd(x, shrink, sum[half]);
     }
-    sum_of_sums = padd(sum_of_sums, padd(sum[0], padd(sum[1], sum[1])));
+    sum_of_sums = pmadd(sum[0], weights[0], pmadd(sum[1], weights[1], sum_of_sums));
   }
   LineSummary summary{predux_max(pmax(largest[0], largest[1])), predux(sum_of_sums)};
   for (; i < size; ++i) {
@@ -110,10 +115,11 @@ Census census_of(const Lines& lines, bool lines_are_rows) {
   });
 
   Census census;
+  census.rounding = std::numeric_limits<ScalarOf<Lines>>::epsilon();
   for (Index line = 0; line < lines.count; ++line) {
     if (std::isinf(summaries[line].largest)) refuse_infinity(lines, line, lines_are_rows);
     census.largest = std::max(census.largest, summaries[line].largest);
-    census.fingerprint += summaries[line].fingerprint * static_cast<double>(line + 1);
+    census.fingerprint += summaries[line].fingerprint * std::sqrt(line + 101);
     census.observed += by_line[line];
   }
   std::vector<Index> by_position(lines.length);

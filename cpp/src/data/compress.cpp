@@ -11,6 +11,11 @@ namespace {
 
 template <class T>
 void compress_triplets(const TripletView<T>& in, T* values, std::int32_t* columns, Index* offsets) {
+  require(in.rows >= 0 && in.cols >= 0 && in.count >= 0, "a size is negative");
+  require(offsets != nullptr &&
+              (in.count == 0 || (in.values != nullptr && in.row_of != nullptr &&
+                                 in.col_of != nullptr && values != nullptr && columns != nullptr)),
+          "the triplets or the output are a null pointer");
   // Sorting by column, and then stably by row, leaves each row's columns in order.
   const Buffer<T> by_column(in.count);
   const Buffer<std::int32_t> rows(in.count);

@@ -93,6 +93,9 @@ int parts_for(const Lines& lines, Index work) {
 
 Census take_census(const AnyLines& lines, bool lines_are_rows);
 
+/// The same cells, with other values of the same type and layout.
+Observations with_values(const Observations& data, const void* values);
+
 /// All that a kernel needs to know of the data, but for its values.
 struct Layout {
   bool lines_are_rows = false;

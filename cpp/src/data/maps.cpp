@@ -118,6 +118,10 @@ class LinesMap final : public LinearMap {
     LinearMap::apply_twice(transposed, x, width, out);
   }
 
+  [[nodiscard]] double rounding() const override {
+    return std::numeric_limits<ScalarOf<Lines>>::epsilon();
+  }
+
   [[nodiscard]] Matrix gram() const override {
     if constexpr (kIsDense<Lines>) {
       // A square matrix counts as tall.
@@ -154,6 +158,8 @@ class CentredMap final : public LinearMap {
     const Mat along = inner(sums_, Eigen::Map<const Mat>(x, cols(), width));
     add_product(sums_, along / -static_cast<double>(rows()), Eigen::Map<Mat>(out, cols(), width));
   }
+
+  [[nodiscard]] double rounding() const override { return a_.rounding(); }
 
  private:
   void centre(double* x, Index width) const {
@@ -222,6 +228,8 @@ void LinearMap::apply_twice(bool transposed, const double* x, Index width, doubl
 }
 
 Matrix LinearMap::gram() const { return {}; }
+
+double LinearMap::rounding() const { return std::numeric_limits<double>::epsilon(); }
 
 std::unique_ptr<LinearMap> centred(const LinearMap& a) {
   return std::make_unique<detail::CentredMap>(a);

@@ -47,6 +47,8 @@ auto checked(SparseView<T> view, const T* weights) {
   require(view.offsets != nullptr && view.rows >= 0 && view.offsets[0] == 0 &&
               std::is_sorted(view.offsets, view.offsets + view.rows + 1),
           "sparse offsets must start at zero and never decrease");
+  require(view.offsets[view.rows] == 0 || (view.values != nullptr && view.columns != nullptr),
+          "the sparse values or columns are a null pointer");
   return checked(
       SparseLines<T>{view.values, weights, view.cols, view.rows, view.columns, view.offsets}, true);
 }
@@ -151,6 +153,21 @@ Observations::Observations(SparseView<float> values, const float* weights)
     : impl_(checked(values, weights)) {}
 Observations::Observations(SparseView<double> values, const double* weights)
     : impl_(checked(values, weights)) {}
+
+Observations detail::with_values(const Observations& data, const void* values) {
+  const auto remake = [&](const auto& lines) -> Observations {
+    using T = ScalarOf<decltype(lines)>;
+    const auto* own = static_cast<const T*>(values);
+    if constexpr (kIsDense<decltype(lines)>) {
+      const MatrixView<const T> stored{own, lines.length, lines.count, 1, lines.stride};
+      return {data.impl().lines_are_rows ? stored.transposed() : stored, lines.weights};
+    } else {
+      return {SparseView<T>{own, lines.positions, lines.offsets, lines.count, lines.length},
+              lines.weights};
+    }
+  };
+  return std::visit(remake, data.impl().lines);
+}
 
 Index Observations::rows() const { return impl_->rows; }
 Index Observations::cols() const { return impl_->cols; }

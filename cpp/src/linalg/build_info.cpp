@@ -6,6 +6,8 @@
 
 namespace lrcore {
 
+bool internal::LRCORE_SETTINGS() noexcept { return true; }
+
 BuildInfo build_info() {
 #if defined(__AVX2__) && defined(__FMA__)
   const char* const level = "x86-64-v3";

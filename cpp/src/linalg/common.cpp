@@ -3,6 +3,8 @@
 namespace lrcore::detail {
 
 Mat copied(ConstView view) {
+  require(view.rows >= 0 && view.cols >= 0 && (view.data != nullptr || view.rows * view.cols == 0),
+          "a matrix argument has a negative size, or is a null pointer");
   Mat result(view.rows, view.cols);
   for (Index j = 0; j < view.cols; ++j) {
     for (Index i = 0; i < view.rows; ++i) result(i, j) = view(i, j);
@@ -24,7 +26,7 @@ Factors exported(const Svd& svd) {
 Svd imported(const Factors& factors, Index rows, Index cols) {
   if (factors.rank() == 0) return {Mat(rows, 0), Vec(), Mat(cols, 0)};
   require(factors.U.rows == rows && factors.V.rows == cols && factors.U.cols == factors.rank() &&
-              factors.V.cols == factors.rank(),
+              factors.V.cols == factors.rank() && factors.rank() <= std::min(rows, cols),
           "the factors' shapes do not match the matrix");
   Svd svd{mapped(factors.U), mapped(factors.s), mapped(factors.V)};
   require(svd.U.allFinite() && svd.s.allFinite() && svd.V.allFinite(),

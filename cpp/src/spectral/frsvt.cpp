@@ -53,7 +53,8 @@ Svd shrunk(const Svd& spectrum, const std::vector<double>& thresholds) {
   }
   std::sort(kept.begin(), kept.end(),
             [&](Index i, Index j) { return std::pair(-values[i], i) < std::pair(-values[j], j); });
-  return {spectrum.U(Eigen::all, kept), values(kept), spectrum.V(Eigen::all, kept)};
+  const auto columns = [&](const Mat& x) -> Mat { return x(Eigen::seqN(0, x.rows()), kept); };
+  return {columns(spectrum.U), values(kept), columns(spectrum.V)};
 }
 
 }  // namespace

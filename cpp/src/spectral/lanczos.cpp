@@ -49,12 +49,14 @@ struct LanczosSvd::Impl {
       next = extension(v.leftCols(0), copied(given.view()), block, rng);
       return;
     }
-    const Svd guess = imported(start, a.rows(), a.cols());
+    Mat guess = copied(start.V.view());
+    require(guess.cols() == 0 || guess.rows() == a.cols(), "the start does not match the matrix");
+    if (flipped && guess.cols() > 0) guess = orthonormalise(applied(a, guess)).basis;
     Mat first = random_matrix(side, block, rng);
-    if (guess.rank() > 0) {
+    if (guess.cols() > 0) {
       // A trace of the random start stays, in case the guess is an invariant subspace.
       first = 1e-4 * first.colwise().normalized() +
-              product(flipped ? guess.U : guess.V, random_matrix(guess.rank(), block, rng));
+              product(guess, random_matrix(guess.cols(), block, rng));
     }
     next = extension(v.leftCols(0), first, block, rng);
   }

@@ -160,8 +160,9 @@ void VarPro::set_entries(const std::vector<double>& values, const std::vector<do
 double VarPro::reweigh(const HuberOptions& options) {
   // A far error enters as a nearer one of more weight, so that no sum can overflow.
   constexpr double kFarthest = 1e4;
-  require(0 <= options.quantile && options.quantile <= 1 && options.least > 0 && options.fade >= 1,
-          "the quantile must be from 0 to 1, the least threshold positive, and the fade 1 or more");
+  require(
+      0 <= options.quantile && options.quantile <= 1 && options.least >= 0 && options.fade >= 1,
+      "the quantile must be from 0 to 1, the least threshold zero or more, and the fade 1 or more");
   Columns& columns = impl_->columns_to_replace();
   const Vec& weights = impl_->given_weights;
   if (weights.size() == 0) return options.least;
@@ -172,7 +173,8 @@ double VarPro::reweigh(const HuberOptions& options) {
   double* place =
       ranked.data() + std::lround(options.quantile * static_cast<double>(sizes.size() - 1));
   std::nth_element(ranked.data(), place, ranked.data() + ranked.size());
-  const double threshold = std::max(options.multiple * *place, options.least);
+  double threshold = std::max(options.multiple * *place, options.least);
+  if (threshold == 0) threshold = std::max(1e-15 * mapped(now).cwiseAbs().maxCoeff(), 1e-100);
   for (Index i = 0; i < sizes.size(); ++i) {
     const double within = threshold / std::max(sizes[i], threshold);
     const double near = std::min(kFarthest * within, 1.0);

@@ -81,6 +81,7 @@ void BackgroundSubtractor::apply(const FrameView& frame, std::uint8_t* mask) {
 }
 
 void BackgroundSubtractor::background(void* pixels) const {
+  require(pixels != nullptr, "the output is a null pointer");
   const Stream* stream = impl_->stream.get();
   if (stream == nullptr || !stream->picture) {
     throw std::invalid_argument("there is no background before the first frame");

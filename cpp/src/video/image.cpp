@@ -86,7 +86,7 @@ float sampled_quantile(const Eigen::Ref<const Floats>& values, double share) {
   if (values.size() == 0) return 0;
   // An odd stride does not keep to a few columns of an image with an even width.
   const Index stride = values.size() / kEnough / 2 * 2 + 1;
-  Floats kept = values(Eigen::seq(0, Eigen::last, stride));
+  Floats kept = values(Eigen::seq(0, values.size() - 1, stride));
   float* place = kept.data() + std::lround(share * static_cast<double>(kept.size() - 1));
   std::nth_element(kept.data(), place, kept.data() + kept.size());
   return *place;

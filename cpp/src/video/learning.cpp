@@ -206,7 +206,8 @@ Scene learn_scene(std::vector<Image> sample, Index rank, float white) {
   scene.basis = regressed_basis(sample, lights, mode);
   scene.probe_basis = gathered(scene.basis, scene.probes);
   const Index stride = ceil_div(frames, kKnownLights);
-  scene.known_lights = lights(Eigen::all, Eigen::seq(0, Eigen::last, stride));
+  scene.known_lights =
+      lights(Eigen::seqN(0, lights.rows()), Eigen::seq(0, lights.cols() - 1, stride));
   if (shakes) scene.shake.emplace(scene.basis.front());
 
   in_bands(frames, mode.picture.area(), [&](Range band) {

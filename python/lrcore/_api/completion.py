@@ -192,7 +192,7 @@ def _by_varpro(task: Task, guide: Estimate) -> Estimate:
     if task.control.stop_reason or not guide.low_rank.rank:
         return guide
     solver = SecondOrder(in_memory(task.data), task.control)
-    level = 0.3 * float(guide.low_rank.s[-1]) * min(solver.reach / solver.size, 1) ** 0.5
+    level = 0.3 * float(guide.low_rank.s[-1]) * min(solver.largest_ridge / solver.size, 1) ** 0.5
     width = task.rank or guide.low_rank.rank
     found = reweighted(solver, _penalties.named("fmu", level), width, guide.low_rank)
     return with_error_bars(task.data, Estimate(found))

@@ -1,6 +1,5 @@
 """The truncated SVD."""
 
-import math
 from typing import Unpack
 
 import numpy as np
@@ -8,12 +7,8 @@ import numpy as np
 from .. import _core
 from .._data import Operand, is_sparse, operand
 from .._fit import Control, Fit, Options, no_factors, suited_to
-from .._support import Array, MatrixLike, checks, require_memory, threads
+from .._support import MatrixLike, checks, require_memory, threads
 from .complex_input import embedded, embedded_options, is_complex, unembedded
-
-_CACHED = 2_000_000
-_SPARSE_BLOCK = 4  # One SIMD register, so that a pass costs little more than for one vector.
-_ROUNDING = 1e-13  # Of σ₁²: ten times what the kernel takes off a residual.
 
 
 def svd(A: MatrixLike, rank: int, *, center: bool = False, **options: Unpack[Options]) -> Fit:
@@ -54,13 +49,12 @@ def svd(A: MatrixLike, rank: int, *, center: bool = False, **options: Unpack[Opt
             control.report(0.0, rank)
             return control.finish("svd", direct, offsets=offsets)
         start = control.start() or no_factors(a.shape)
-        if is_sparse(A) and a.dtype == np.float64 and _has_fourth_powers(A):
+        if is_sparse(A) and a.dtype == np.float64 and _core.can_square(a.largest):
             # A sparse product is cheaper than keeping the long side's vectors orthogonal.
             start = _leading_triplets(a, rank, control, start, squared=True)
             # The means are taken out after the products, and so add to their rounding.
             taken_out = a.shape[0] * float(offsets[1] @ offsets[1]) if offsets else 0.0
-            rounding = _ROUNDING * (float(start.s.max(initial=0)) ** 2 + taken_out)
-            if control.stop_reason or rounding <= control.tol * start.s[-1] ** 2:
+            if control.stop_reason or _core.survives_squaring(start.s, taken_out, control.tol):
                 return control.finish("svd", start, offsets=offsets)
         found = _leading_triplets(a, rank, control, start)
         return suited_to(a.blocks, control.finish("svd", found, offsets=offsets))
@@ -80,12 +74,6 @@ def _complex_svd(A: MatrixLike, rank: int, center: bool, options: Options) -> Fi
     return unembedded(svd(real, 2 * rank, **embedded_options(options)), rank, A, means)
 
 
-def _has_fourth_powers(A: MatrixLike) -> bool:
-    """Orthogonalising the products of AᵀA takes those, and they must stay within range."""
-    values = (A if A.format in ("csr", "csc", "coo") else A.tocoo()).data
-    return bool(1e-50 < max(values.max(initial=0), -float(values.min(initial=0))) < 1e50)
-
-
 def _leading_triplets(
     a: Operand,
     rank: int,
@@ -94,11 +82,8 @@ def _leading_triplets(
     squared: bool = False,
 ) -> _core.Factors:
     """Iterate with a narrow block, and again with a wide one if that may have missed repeats."""
-    # A narrow block needs the fewest products. A wider one pays where they wait for memory.
-    widest = 3 if math.prod(a.shape) <= _CACHED else 6
-    narrow = _SPARSE_BLOCK if squared else max(min(rank + 1, widest), rank // 12)
     rounding = max(1e-14, float(np.finfo(a.dtype).eps))
-    for block in (narrow, rank):
+    for block in (_core.narrow_block(a.map, rank, squared), rank):
         lanczos = _core.LanczosSvd(a.map, rank, block, control.seed(), start, squared, rounding)
         for _ in control:
             if control.report(lanczos.step(), rank):
@@ -106,15 +91,6 @@ def _leading_triplets(
                 break
         else:
             return lanczos.result() if lanczos.has_result else start
-        if not _may_hide_repeats(start.s, block, control.tol):
+        if not _core.may_hide_repeats(start.s, block, control.tol):
             break
     return start
-
-
-def _may_hide_repeats(s: Array, block: int, tol: float) -> bool:
-    """Whether `block` equal values are followed by a smaller one, which more copies would oust."""
-    if len(s) <= block:
-        return False
-    slack = 100 * tol * s + 1e-13 * s[0]
-    first, last = slice(0, len(s) - block), slice(block - 1, -1)
-    return bool(np.any((s[first] - s[last] <= slack[first]) & (s[first] - s[-1] > 1e-13 * s[0])))

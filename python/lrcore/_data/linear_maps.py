@@ -1,6 +1,7 @@
 """Dense matrices, sparse matrices and SciPy LinearOperators as the kernels' linear maps."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,6 +22,7 @@ class Operand:
     dtype: np.dtype[np.floating]
     blocks: Observed | None = None
     dense: Array | None = None
+    largest: float = math.nan  # Of the magnitudes, where they are in memory.
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -33,7 +35,7 @@ class Operand:
             means = self.dense.mean(axis=0, dtype=float)
             return operand("A", self.dense - means.astype(self.dtype)), means
         means = self.map.apply(np.full((m, 1), 1 / m), True)[:, 0]
-        return Operand(_core.centred(self.map), self.dtype, self.blocks), means
+        return replace(self, map=_core.centred(self.map)), means
 
 
 def operand(name: str, matrix: MatrixLike) -> Operand:
@@ -56,9 +58,8 @@ def operand(name: str, matrix: MatrixLike) -> Operand:
     if observed.checked(name).count < observed.values.size:
         raise ValueError(gaps)
     check_magnitude(name, observed.kernel.largest, observed.dtype)
-    return Operand(
-        observed.linear_map(), observed.dtype, None, None if observed.pattern else observed.values
-    )
+    dense = None if observed.pattern else observed.values
+    return Operand(observed.linear_map(), observed.dtype, None, dense, observed.kernel.largest)
 
 
 def _from_operator(name: str, operator: MatrixLike) -> Operand:

@@ -94,14 +94,18 @@ class Control:
     def loop(self, patience: int | None) -> Iterator[int]:
         """Iterations that stall once `patience` of them in a row have made no progress."""
         count, self._progress = 0, []
-        while self.stop_reason is None:
-            if len(self.history) >= self.max_iter:
-                self.stop_reason = "max_iter"
-            elif patience and _has_stalled(self._progress, patience):
+        while self.has_budget():
+            if patience and _has_stalled(self._progress, patience):
                 self.stop_reason = "stalled"
             else:
                 yield count
                 count += 1
+
+    def has_budget(self) -> bool:
+        """Whether the present loop may take another iteration. If not, it counts as stopped."""
+        if self.stop_reason is None and len(self.history) >= self.max_iter:
+            self.stop_reason = "max_iter"
+        return self.stop_reason is None
 
     @property
     def may_go_on(self) -> bool:

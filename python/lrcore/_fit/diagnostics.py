@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from .. import _core
 from .._data import MOSTLY_EMPTY, AnyProblem, Observed
 from .._support import Array, ConvergenceWarning, warn
 from .control import Control
@@ -62,9 +63,7 @@ def finished(
 
 def mostly_flagged(data: Observed, axis: int, flagged: Array, rank: int) -> Array:
     """The rows or columns that fit far less than is usual, beyond what any of them can fit."""
-    spare = np.maximum(data.counts(axis) - rank, 1)
-    usual = float(np.median(flagged / spare))
-    return np.flatnonzero(flagged > spare * min(0.5 + usual / 2, 0.9))
+    return _core.mostly_flagged(data.counts(axis), flagged, rank)
 
 
 def is_scarce(data: AnyProblem, rank: int) -> bool:

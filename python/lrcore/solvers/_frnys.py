@@ -12,9 +12,7 @@ from .._support import Array, ConvergenceWarning, MatrixLike, checks, warn
 from ._adm import Split, error_threshold, staged_split
 from ._validation import flag_level, inlier_noise
 
-_OVERSAMPLING, _FEWEST_LINES = 10, 60
-# A sampled start pays if it reads under this share of the data, and settles in these iterations.
-_MOST_SAMPLED, _MOST_ITERATIONS = 0.15, 150
+_FEWEST_LINES = 60
 
 
 def frnys(X: MatrixLike, rank: int, *, oversampling: int = 10, **options: Unpack[Options]) -> Fit:
@@ -57,17 +55,11 @@ def sampled_split(observed: Observed, rank: int | None, control: Control) -> Spl
     A sample can miss a component that lives in a few rows or columns. Those then fit badly, and
     FR-ADM starts afresh.
     """
-    count, start = max(_OVERSAMPLING * (rank or 0), _FEWEST_LINES), control.start(rank)
-    if (
-        rank
-        and not start
-        and isinstance(observed, Observations)
-        and _is_whole(observed)
-        and count * sum(observed.shape) < _MOST_SAMPLED * observed.count
-    ):
+    start, count = control.start(rank), _core.sampled_lines(*observed.shape, rank or 1)
+    if rank and count and not start and isinstance(observed, Observations) and _is_whole(observed):
         with control.held_out(is_saved=False):
             work = partial(_joined, observed, rank, count, control)
-            (guess, _), cut_short = control.attempt(work, _MOST_ITERATIONS)
+            (guess, _), cut_short = control.attempt(work, _core.SAMPLE_ITERATIONS)
         if not cut_short and guess.rank == rank:
             split = staged_split(observed, rank, control, guess)
             if control.stop_reason or not any(split.suspects(observed, k).size for k in (0, 1)):
@@ -89,8 +81,7 @@ def _joined(
     left, left_noisy = _block(observed, 1, cols, rank, control, start)
     top, top_noisy = _block(observed, 0, rows, rank, control, start)
     # Both blocks hold their lines as rows: left.V spans L's columns, and top is L[rows].
-    core = np.linalg.lstsq(left.V[rows], top.U * top.s, rcond=None)[0]
-    return _core.factored_svd(np.einsum("ik,kj->ij", left.V, core), top.V), left_noisy or top_noisy
+    return _core.nystrom(left, rows, top), left_noisy or top_noisy
 
 
 def _block(

@@ -1,5 +1,6 @@
 """LM-GN: Levenberg-Marquardt on the subspace, for completion at a fixed rank."""
 
+import itertools
 import math
 from typing import Unpack
 
@@ -7,14 +8,9 @@ import numpy as np
 
 from .. import _core
 from .._data import Observations, problem
-from .._fit import MAX_ITER, Control, Estimate, Fit, Options, finished, leading, no_factors
+from .._fit import MAX_ITER, Control, Estimate, Fit, Options, finished
 from .._support import MatrixLike, checks
-from ._second_order import SEARCH_GAIN, STEPS_PER_START, SecondOrder
-
-_WORK_LIMIT = 1.2e12  # Multiply-adds, after which nothing further is tried: a minute or two.
-_SAME = 3e-4  # Minima within this share of each other count as one.
-_HOP_RIDGES = (1e-4, 1e-3)  # In turn. Weaker ones let the extra component overfit.
-_PATIENCE = 2  # Hops that may fail from one minimum, and one more for each that has succeeded.
+from ._second_order import SecondOrder
 
 
 def lmgn(
@@ -70,39 +66,22 @@ def best_of_starts(
     """
     solver.require_memory(rank)
     control, kernel = solver.control, solver.kernel
-    init, first_step = control.start(rank), len(control.history)
-    may_hop = starts is None and continuation and rank < min(solver.data.shape)
-    least_gain = SEARCH_GAIN if starts is None and init is None else 0.0
-    minima: list[float] = []
-    begun, hops_left, patience = 0, 0, _PATIENCE
-    best = no_factors(solver.data.shape)
-    while True:
-        if is_hop := hops_left > 0:
-            _hop(solver, best, _HOP_RIDGES[len(minima) % len(_HOP_RIDGES)])
-        elif init is not None and not minima:
+    init, is_automatic = control.start(rank), starts is None
+    least_gain = _core.SEARCH_GAIN if is_automatic and init is None else 0.0
+    search = _core.Restarts(solver, rank, continuation, is_automatic)
+    for attempt in itertools.count():
+        if init is not None and not attempt:
             kernel.set_estimate(_core.padded(init, rank, control.seed()))
         else:
-            solver.start_at_random(rank)
-            if continuation:
-                solver.relax()
-        solver.descend(STEPS_PER_START, least_gain, min(minima, default=0.0))
-        begun, hops_left = begun + (not is_hop), hops_left - is_hop
-        lowest = min(minima, default=math.inf)
-        if solver.squares <= lowest:
-            best = kernel.estimate()
-        if may_hop and solver.squares < lowest * (1 - _SAME):
-            hops_left = patience = patience + is_hop
-        minima.append(solver.squares)
-        if minima[0] > give_up_above:
-            return best
-        work = (len(control.history) - first_step) * solver.step_cost(rank)
-        exact = min(minima) <= (10 * control.tol) ** 2 * solver.energy
-        is_trusted = not hops_left and _is_trusted(minima, begun)
-        automatic = starts is None and (
-            init is not None or exact or work > _WORK_LIMIT or is_trusted
-        )
-        if control.stop_reason or automatic or begun == starts:
+            search.start()
+        solver.descend(_core.STEPS_PER_START, least_gain, search.lowest)
+        search.record()
+        if not attempt and solver.squares > give_up_above:
+            return search.best()
+        is_settled = is_automatic and (init is not None or search.is_settled)
+        if control.stop_reason or is_settled or search.begun == starts:
             break
+    best = search.best()
     if control.stop_reason is None:
         # The best start may have been cut short.
         kernel.set_estimate(best)
@@ -134,17 +113,3 @@ def _with_likely_lines(data: Observations, x: _core.Factors) -> _core.Factors:
         sides = (other, own) if axis else (own, other)
         x = _core.padded(_core.factored_svd(*sides), x.rank, 0)
     return x
-
-
-def _hop(solver: SecondOrder, best: _core.Factors, ridge: float) -> None:
-    """Leave a minimum by way of one more component, which opens paths that the rank has closed."""
-    wider = _core.padded(best, best.rank + 1, solver.control.seed())
-    solver.kernel.set_estimate(_core.Factors(wider.U, np.append(best.s, best.s[-1] / 10), wider.V))
-    solver.relax((ridge,) * 3)
-    solver.kernel.set_estimate(leading(solver.kernel.estimate(), best.rank))
-
-
-def _is_trusted(minima: list[float], starts: int) -> bool:
-    """The commonest minimum need not be the best, so once two differ, many more are sought."""
-    hits = sum(value <= min(minima) * (1 + _SAME) for value in minima)
-    return (hits == len(minima) and starts >= 2) or (hits >= 3 and starts >= 12) or starts >= 30

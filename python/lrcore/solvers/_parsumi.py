@@ -6,16 +6,15 @@ from typing import NamedTuple, Unpack
 import numpy as np
 
 from .. import _core
-from .._data import Observations, observe
+from .._data import Observations, check_magnitude, observe
 from .._fit import MAX_ITER, Control, Fit, Options, leading
 from .._support import Array, MatrixLike, checks, require_memory
 from ._adm import Split, error_threshold
 from ._apg import relaxation
-from ._second_order import MOST_FACTORED, HuberStart
+from ._second_order import MOST_FACTORED, SecondOrder
 from ._validation import flag_level
 
 _CONVEX_STEPS = 60
-_DEFAULT_GAIN = 1e-5  # Unless tol is given, a smaller relative fall of the objective is the last.
 
 
 class Terms(NamedTuple):
@@ -95,19 +94,21 @@ def robust_subspace(
     terms: Terms = _NO_TERMS,
 ) -> Split:
     """Algorithm 3, after its heuristics unless `starts` is zero."""
-    search = HuberStart(observed, rank, control)
+    solver = SecondOrder(observed, control, robust=True)
+    solver.require_memory(rank)
+    kernel, (_, _, values, weights) = solver.kernel, solver.kernel.entries()
+    search = _core.HuberStart(observed.kernel, solver, rank)
+    check_magnitude("X", search.scale, observed.dtype)
     first = control.start(rank)
     if first is None:
         first = leading(relaxation(observed, control, most_steps=_CONVEX_STEPS)[0], rank)
-    if starts:
-        low_rank, sigma = search.best_of(first, 1 if control.init else starts)
-    else:
-        low_rank, sigma = search.without_heuristics(first)
+    is_trusted = control.init is not None
+    low_rank = search.best_of(first, min(starts, 1) if is_trusted else starts, is_trusted)
+    sigma = search.noise
     ridge = search.ridge(sigma) if budget is None else 0.0
-    kernel, values, weights = search.solver.kernel, search.values, search.weights
     is_seen = np.ones(len(values), bool)
     if terms.epsilon and observed.density < 1:
-        kernel, values, weights, is_seen = _with_all_cells(search, observed.shape, terms.epsilon)
+        kernel, values, weights, is_seen = _with_all_cells(observed, terms.epsilon)
     least = error_threshold(observed, low_rank, control.tol)
     eta = least if budget is not None else max(least, flag_level(observed.count) * sigma)
     beta = 1e-3 / math.sqrt(max(observed.shape))
@@ -158,7 +159,7 @@ def robust_subspace(
             if before > 0 and objective > control.tol**2 * search.scale**2
             else 0.0
         )
-        slack = _DEFAULT_GAIN / control.tol if control.tol_is_default else 1.0
+        slack = _core.LAST_ROBUST_GAIN / control.tol if control.tol_is_default else 1.0
         if control.report(
             max(gain, 0.0) / max(slack, 1.0), rank, objective=objective, heuristics=0
         ):
@@ -177,13 +178,14 @@ def robust_subspace(
 
 
 def _with_all_cells(
-    search: HuberStart, shape: tuple[int, int], epsilon: float
+    observed: Observations, epsilon: float
 ) -> tuple[_core.VarPro, Array, Array, Array]:
     """A kernel in which each gap is a zero of weight ε; its values, weights and observed cells."""
+    shape = observed.shape
     require_memory(200 * math.prod(shape), "parsumi with epsilon", "leave epsilon at 0")
-    places = search.solver.kernel.entries()[:2]
+    rows, cols, given, trust = observed.entries(np.arange(observed.count))
     values, weights, seen = np.zeros(shape), np.full(shape, epsilon), np.zeros(shape, bool)
-    values[places], weights[places], seen[places] = search.values, search.weights, True
+    values[rows, cols], weights[rows, cols], seen[rows, cols] = given, trust, True
     kernel = _core.VarPro(Observations(values).kernel)
     places = kernel.entries()[:2]
     return kernel, values[places], weights[places], seen[places]

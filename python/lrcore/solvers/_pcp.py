@@ -11,13 +11,10 @@ from .. import _core
 from .._data import Observations, Observed, as_array, observe
 from .._fit import Control, Estimate, Fit, Options
 from .._support import Array, MatrixLike, checks
-from ._adm import CLIP, MULTIPLIER, PATIENT, Adm, error_threshold, plain_split, without_dust
+from ._adm import CLIP, MULTIPLIER, Adm, error_threshold, plain_split
 from ._validation import SIGMAS_PER_MEDIAN, Cells, fitted_share, noise_floor
 
-# By default, iterations end when L's move and ‖M − L − S‖ are this share of the noise. The
-# objective is then within about 1e-4 of its least.
-_NEGLIGIBLE = 5e-5
-_OVERSAMPLING = 4
+_OVERSAMPLING = _core.PURSUIT_OVERSAMPLING
 
 
 def pcp(
@@ -113,7 +110,7 @@ def pursue(
     rho: float | None = None,
     frsvt: _core.Frsvt | None = None,
     start: _core.Factors | None = None,
-    negligible: float = _NEGLIGIBLE,
+    negligible: float = _core.NEGLIGIBLE_IN_PURSUIT,
     held_out: Cells | float = 0.0,
     oversampling: int = _OVERSAMPLING,
 ) -> _core.Factors:
@@ -130,7 +127,7 @@ def pursue(
     sparsity = checks.number("sparsity", sparsity, strict=True)
     entry_bytes = (8 if frsvt else 4) + observed.dtype.itemsize
     observed.require_memory(entry_bytes, free + 2)
-    adm = Adm(observed, control, rho, PATIENT)
+    adm = Adm(observed, control, rho, convex=True)
     sweep = adm.sweep
     if start := start or control.start():
         adm.start_from(start)
@@ -154,7 +151,7 @@ def pursue(
             report = sweep.project(MULTIPLIER, adm.threshold, threshold, math.inf, width)
             s = (found := sweep.singular_values()) - _extended(shrinks, len(found))
             movement = sweep.accept_shrunk(s := s[s > 0])
-            width = 2 * width if len(s) == width else len(s) + oversampling + len(s) // 8
+            width = _core.pursuit_width(len(s), width, oversampling)
         residual = adm.advance(threshold, report, movement, s)
         errors = (
             held_out.errors(Estimate(sweep.estimate())) if isinstance(held_out, Cells) else held_out
@@ -166,7 +163,7 @@ def pursue(
         over_noise = residual * adm.size / (negligible * noise) if noise else math.inf
         if control.report(residual, len(s), over_noise=over_noise):
             break
-    return without_dust(sweep.estimate(), control.tol)
+    return _core.without_dust(sweep.estimate(), control.tol)
 
 
 def _frsvt(

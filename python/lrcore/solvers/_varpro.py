@@ -9,7 +9,7 @@ from .. import _core
 from .._data import Problem, problem
 from .._fit import MAX_ITER, Control, Estimate, Fit, Options, finished, leading
 from .._support import ConvergenceWarning, MatrixLike, checks, warn
-from ._second_order import RIDGES, Penalty, SecondOrder, _penalties
+from ._second_order import Penalty, SecondOrder, _penalties
 
 _FLOOR = 1e-10  # Of the ridge, which keeps the gauge fixed where f is flat.
 _DEAD = 1e-2
@@ -88,8 +88,8 @@ def reweighted(
         kernel.set_estimate(_core.padded(start, max(width, start.rank), control.seed()))
     else:
         solver.start_at_random(width)
-        last = min(level / solver.reach, 1.0) / 3
-        solver.relax(ridges=(*(r for r in RIDGES if r > last), max(last, _FLOOR)))
+        last = min(level / solver.largest_ridge, 1.0) / 3
+        solver.relax(ridges=(*(r for r in _core.RIDGE_PATH if r > last), max(last, _FLOOR)))
     best, lowest = minimised(solver, penalty, level)
     # Where f is flat, nothing pulls a spurious column back to zero.
     while best.rank > 1 and not control.stop_reason:
@@ -110,7 +110,7 @@ def minimised(
     for count in solver.control:
         before, squares, last = kernel.singular_values(), solver.squares, objective
         done, gain = solver.step(
-            penalty(np.maximum(before, _FLOOR * level))[1] / 2 + _FLOOR * solver.reach
+            penalty(np.maximum(before, _FLOOR * level))[1] / 2 + _FLOOR * solver.largest_ridge
         )
         s = kernel.singular_values()
         objective = solver.squares + float(penalty(np.maximum(s, _FLOOR * level))[0].sum())

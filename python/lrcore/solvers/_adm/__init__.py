@@ -1,13 +1,12 @@
 """What the solvers for M = L + S by alternating directions share."""
 
-from ._split import Split, error_threshold, plain_split, repaired_split, without_dust
+from ._split import Split, error_threshold, plain_split, repaired_split
 from ._staged import is_coherent, staged_split
-from ._threshold import CLIP, MULTIPLIER, PATIENT, Adm
+from ._threshold import CLIP, MULTIPLIER, Adm
 
 __all__ = [
     "CLIP",
     "MULTIPLIER",
-    "PATIENT",
     "Adm",
     "Split",
     "error_threshold",
@@ -15,5 +14,4 @@ __all__ = [
     "plain_split",
     "repaired_split",
     "staged_split",
-    "without_dust",
 ]

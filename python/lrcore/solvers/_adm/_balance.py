@@ -6,14 +6,10 @@ to end, and would dominate the subspace once it was fitted.
 
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from ... import _core
 from ..._data import Observed
 from ..._support import Array
 from ._split import Split
-
-_TOLERATED = 4.0
 
 
 @dataclass(frozen=True)
@@ -28,7 +24,7 @@ class Balance:
         """None if the data is even enough, or if its weights say how lines compare."""
         if observed.is_weighted:
             return None
-        rows, cols = map(_excess, observed.typical_sizes())
+        rows, cols = map(_core.balancing_scales, observed.typical_sizes())
         return cls(rows, cols) if max(rows.max(), cols.max()) > 1 else None
 
     def scaled(self, low_rank: _core.Factors, power: int) -> _core.Factors:
@@ -40,11 +36,3 @@ class Balance:
         """The answer in the data's own units."""
         observed.scale_entries(split.errors, self.rows, self.cols)
         return replace(split, low_rank=self.scaled(split.low_rank, 1))
-
-
-def _excess(sizes: Array) -> Array:
-    present = sizes[sizes > 0]
-    ratios = sizes / np.median(present) if present.size else sizes
-    if ratios.max() <= _TOLERATED:
-        return np.ones_like(sizes)
-    return np.asarray(np.exp2(np.floor(np.log2(np.clip(ratios, 1, 2.0**60)))))

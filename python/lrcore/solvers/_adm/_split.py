@@ -1,17 +1,14 @@
 """The answer of a robust solver, and the repair of rows and columns that it left behind."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from ... import _core
 from ..._data import Observed
-from ..._fit import Control, Estimate, Fit, entry_size, finished, leading, mostly_flagged
+from ..._fit import Control, Estimate, Fit, finished, mostly_flagged
 from ..._support import Array, MatrixLike
 from .._validation import Residuals
-
-_MOST_REPAIRS = 8
 
 
 @dataclass(frozen=True)
@@ -51,15 +48,8 @@ def error_threshold(
     observed: Observed, low_rank: _core.Factors, tol: float, noise_limit: float = 0.0
 ) -> float:
     """The weighted residual that neither noise, nor the tolerance, nor rounding explains."""
-    size = entry_size(low_rank.s, observed.shape)
-    lengths = (np.einsum("ij,ij->i", f, f).max() for f in (low_rank.U * low_rank.s, low_rank.V))
-    rounding = 8 * float(np.finfo(observed.dtype).eps) * math.sqrt(math.prod(lengths))
-    return max(noise_limit, 50 * tol * size, rounding) * math.sqrt(observed.kernel.largest_weight)
-
-
-def without_dust(low_rank: _core.Factors, tol: float) -> _core.Factors:
-    """Drop the components that are within the tolerance of zero."""
-    return leading(low_rank, int(np.sum(low_rank.s > min(3 * tol, 1e-4) * math.hypot(*low_rank.s))))
+    rounding = float(np.finfo(observed.dtype).eps)
+    return _core.error_threshold(observed.kernel.census, low_rank, tol, rounding, noise_limit)
 
 
 def plain_split(observed: Observed, low_rank: _core.Factors, threshold: float) -> Split:
@@ -74,7 +64,7 @@ def repaired_split(observed: Observed, low_rank: _core.Factors, threshold: float
     the others, so a robust regression on their factor recovers it if anything can.
     """
     split = plain_split(observed, low_rank, threshold)
-    for _ in range(_MOST_REPAIRS if low_rank.rank else 0):
+    for _ in range(_core.MOST_REPAIRS if low_rank.rank else 0):
         before = split.flagged[0].sum()
         for axis in (0, 1):
             split = _repaired(observed, split, axis, threshold)

@@ -8,18 +8,13 @@ from ... import _core
 from ..._data import Observed
 from ..._fit import Control, leading
 from ..._support import Array
-from .._validation import RankTest, fitted_share, noise_floor
+from .._validation import fitted_share
 from ._balance import Balance
 from ._refit import refit_inliers
-from ._split import Split, error_threshold, plain_split, repaired_split, without_dust
-from ._threshold import BRISK, CLIP, MULTIPLIER, Adm, Pace
+from ._split import Split, error_threshold, plain_split, repaired_split
+from ._threshold import CLIP, MULTIPLIER, Adm
 
-# Beyond this many thresholds an error's pull fades. With the plain ℓ1 norm, a row that happens to
-# have many errors settles on a wrong answer, even when the threshold falls slowly.
-_REACH = 5.0
 _FIRST_WIDTH = 12
-_PATIENCE = 4
-_CYCLING = 0.3  # A move of this share of the residuals is more than noise can cause.
 _TRIAL = 200  # Iterations, for a lower rank to prove exact in.
 # A component within this share of both the rows and the columns may mix blocks of errors. A normal
 # vector covers a third.
@@ -100,54 +95,36 @@ def _solve(
 ) -> Split:
     if min(observed.shape) == 1:
         rank = 1
-    # Gaps make some lines far slower than their observed share suggests.
-    share = observed.occupancy()
-    adm = Adm(observed, control, pace=Pace(BRISK.headroom / share**2, BRISK.slowest_fall**share))
+    adm = Adm(observed, control)
     if start is not None:
         adm.start_from(start)
     saturated = rank is not None and fitted_share(observed, rank) == 1
     if (saturated and observed.density == 1) or _descend(adm, rank, control):
         return refit_inliers(adm, rank or adm.rank, control)
-    low_rank = without_dust(adm.sweep.estimate(), control.tol)
+    low_rank = _core.without_dust(adm.sweep.estimate(), control.tol)
     del adm  # The errors can have the multiplier's memory.
     finish = plain_split if control.stop_reason else repaired_split
     return finish(observed, low_rank, error_threshold(observed, low_rank, control.tol))
 
 
 def _descend(adm: Adm, rank: int | None, control: Control) -> bool:
-    """Lower the threshold until L is exact, or until it meets dense noise; True for the latter.
-
-    A component enters once it stands out from the clipped residual. So strong components settle
-    before weak ones are sought, and a rank that is too high is not spent on fitting errors.
-    """
-    observed, sweep = adm.observed, adm.sweep
-    significant = RankTest(observed)
-    width = rank or min(max(_FIRST_WIDTH, adm.rank + 2), *observed.shape)
+    """Lower the threshold until L is exact, or until it meets dense noise; True for the latter."""
+    sweep, shape, fade = adm.sweep, adm.observed.shape, _core.FADE_BEYOND
+    stages = _core.Stages(sweep, adm, rank is not None)
+    width = rank or min(max(_FIRST_WIDTH, adm.rank + 2), *shape)
     if adm.rank == 0:
-        sweep.project(CLIP, adm.threshold, adm.threshold, _REACH, width)
+        sweep.project(CLIP, adm.threshold, adm.threshold, fade, width)
         sweep.accept(0)
-    noise = 0.0
-    stalled: list[float] = []
-    is_stuck = False
     for _ in control:
-        threshold = adm.next_threshold(least=noise / 2)
-        report = sweep.project(MULTIPLIER, adm.threshold, threshold, _REACH, width)
-        s = sweep.singular_values()
-        found = significant(s, adm.rank, report.correction, adm.threshold)
-        # Where a component's peers are left out, L cycles among them, and hides them from the test.
-        if rank and is_stuck:
-            found = len(s)
-        steady = found == adm.rank
-        movement = sweep.accept(found)
-        residual = adm.advance(threshold, report, movement, s[:found])
-        noise = noise_floor(sweep.residual_sample(), fitted_share(observed, found))
-        if control.report(residual, found, progress=noise):
+        threshold = adm.next_threshold(least=stages.noise / 2)
+        report = sweep.project(MULTIPLIER, adm.threshold, threshold, fade, width)
+        s = sweep.singular_values()[: (found := stages.admit(report))]
+        residual = adm.advance(threshold, report, movement := sweep.accept(found), s)
+        has_met_noise = stages.has_met_noise(movement)
+        if control.report(residual, found, progress=stages.noise):
             break
-        if rank is None:
-            width = min(2 * found if found == width else max(found + 2, width - 2), *observed.shape)
-        stalled = [*stalled, noise] if steady and threshold < noise else []
-        is_stuck = len(stalled) > _PATIENCE and noise > 0.95 * stalled[-_PATIENCE - 1]
-        if is_stuck and movement.overall < 0.1 * noise:
+        if has_met_noise:
             return True
-        is_stuck &= movement.overall > _CYCLING * noise
+        if rank is None:
+            width = min(2 * found if found == width else max(found + 2, width - 2), *shape)
     return False

@@ -8,14 +8,8 @@ from ... import _core
 from ..._data import AnyProblem, Observed, check_magnitude
 from ..._fit import Centring, Control, Estimate, Offsets, entry_size, no_factors
 from ..._support import factor_bytes, require_memory
-from ._shrinkage import Shrinkage
 
-# By default, sweeps end when the moves to come are this share of the noise.
-_NEGLIGIBLE = 5e-3
 _EXACT = 10  # Residuals within so many tolerances are none.
-# With fewer observations for each unknown than this, a spectral start shows only the strongest
-# components truly. The others are then added in stages, with a few sweeps for each.
-_AMPLE, _STAGE_SWEEPS, _POWER_ITERATIONS = 3.0, 15, 8
 
 
 def is_whole(data: AnyProblem) -> bool:
@@ -43,7 +37,7 @@ class AlsRun:
         robust: bool = False,
     ) -> None:
         """With no `ridge`, the data sets one for each component."""
-        counts = None
+        counts = np.empty(0, int), np.empty(0, int)
         if isinstance(data, Observed):
             check_magnitude("X", 0.0 if robust else data.kernel.largest, data.dtype)
             self.kernel = _core.Als(data.kernel, *centring, control.seed())
@@ -52,9 +46,10 @@ class AlsRun:
             raise ValueError("center=True needs observed entries, and cannot go with an operator")
         else:
             self.kernel = _core.Als(data.kernel, control.seed())
-        self.negligible = _NEGLIGIBLE if ridge is None else 0.0  # A given ridge has one optimum.
+        # A given ridge has one optimum.
+        self.negligible = _core.NEGLIGIBLE_IN_ALS if ridge is None else 0.0
         self.kernel.allow_single_precision(ridge is None)
-        self.shrinkage = Shrinkage(self.kernel.masses(), counts, data.count)
+        self.shrinkage = _core.Shrinkage(self.kernel, *counts, data.count)
         self._data, self.control, self._centring, self.ridge = data, control, centring, ridge
 
     @property
@@ -64,7 +59,7 @@ class AlsRun:
     @property
     def noise(self) -> float:
         """The standard deviation of an observation of the mean weight."""
-        return math.sqrt(self.shrinkage.noise / self.shrinkage.mean_weight)
+        return self.shrinkage.noise
 
     @property
     def is_exact(self) -> bool:
@@ -79,7 +74,7 @@ class AlsRun:
     @property
     def uncertainty(self) -> float:
         """The share of the weakest component's energy that is uncertainty."""
-        return self.shrinkage.weakest_uncertainty(self.kernel.singular_values())
+        return self.shrinkage.weakest_uncertainty
 
     def estimate(self) -> Estimate:
         """The current answer."""
@@ -90,8 +85,8 @@ class AlsRun:
     def start_from(self, start: Estimate | None) -> None:
         """Begin at `start`; with None, at the offsets alone."""
         if start is not None:
-            self.kernel.set_estimate(start.low_rank, *(start.offsets or (np.empty(0), np.empty(0))))
-        self.shrinkage.observe(self.kernel.squares(), self.rank)
+            self.kernel.set_estimate(start.low_rank, *(start.offsets or self.kernel.offsets()))
+        self.shrinkage.measure()
         if start is None and any(self._centring):
             self._half_step(1)
             self._half_step(0)
@@ -99,11 +94,7 @@ class AlsRun:
     def grow(self, rank: int, is_scarce: bool = False) -> None:
         """Add spectral components up to this rank."""
         self._require_memory(rank)
-        before = self.rank
-        self.kernel.grow(rank - before, _POWER_ITERATIONS if is_scarce else 1)
-        if self.rank > before:
-            # The residual held these components, so as a measure of the noise it is too high.
-            self.shrinkage.noise /= 4
+        self.shrinkage.grow(rank - self.rank, _core.SCARCE_POWER_ITERATIONS if is_scarce else 1)
 
     def fill(self, rank: int) -> None:
         """Converge at this rank. A weak component may die early, and gets further chances."""
@@ -112,7 +103,7 @@ class AlsRun:
             stage = self.rank
             while (stage := stage + max(stage // 4, 1)) < rank:
                 self.grow(stage, is_scarce)
-                self.converge(_STAGE_SWEEPS)
+                self.converge(_core.STAGE_SWEEPS)
         reached = -1
         while reached < self.rank < rank or reached < 0:
             reached = self.rank
@@ -121,8 +112,8 @@ class AlsRun:
 
     def converge(self, sweeps: float = math.inf, negligible: float = 0.0) -> None:
         """Sweep until the estimate settles, or at most `sweeps` times."""
-        control, shrinkage = self.control, self.shrinkage
-        cells, previous = math.sqrt(math.prod(shrinkage.sizes)), math.inf
+        control, settling = self.control, _core.Settling()
+        cells = math.sqrt(math.prod(self.shrinkage.sizes))
         negligible = negligible or self.negligible
         self.kernel.motion()
         for sweep in control:
@@ -130,15 +121,9 @@ class AlsRun:
             self._half_step(0)
             self._half_step(1)
             control.checkpoint.offer(self._state)
-            motion = self.kernel.motion()
-            change, size = motion.change / cells, motion.size / cells
-            # The moves to come form a geometric series.
-            ratio, previous = min(change / previous, 0.95) if previous else 0.0, change
-            residual = change * max(ratio / (1 - ratio), 1) / size if change and size else 0.0
-            to_come = change * (min(max(ratio / (1 - ratio), 0.3), 1) if sweep else 1)
-            over_noise = (
-                to_come / (negligible * self.noise) if negligible * self.noise else math.inf
-            )
+            residual = settling.residual(self.kernel.motion())
+            scale = negligible * self.noise * cells
+            over_noise = settling.to_come / scale if scale else math.inf
             is_done = control.report(residual, self.rank, over_noise=over_noise)
             is_rough_enough = sweeps < math.inf and over_noise <= 1
             if ((is_done or is_rough_enough) and not loss_has_changed) or sweep + 1 >= sweeps:
@@ -154,26 +139,16 @@ class AlsRun:
 
     def _is_scarce(self, rank: int) -> bool:
         data = self._data
-        return (
-            isinstance(data, Observed)
-            and data.density < 1
-            and data.count < _AMPLE * data.unknowns(rank)
-        )
+        return isinstance(data, Observed) and _core.needs_stages(data.kernel.census, rank)
 
     def _state(self) -> tuple[_core.Factors, Offsets]:
         estimate = self.estimate()
         return estimate.low_rank, estimate.offsets
 
     def _half_step(self, axis: int) -> None:
-        s = self.kernel.singular_values()
-        offsets = self.kernel.offsets()[axis] if self._centring[axis] else None
         if self.ridge is None:
-            squares = self.kernel.solve(axis, *self.shrinkage.ridge(axis, s, offsets))
-        else:
-            # With B = U√s and C = V√s, a coefficient on V pays ridge/s.
-            fixed = self.ridge / np.maximum(s, 1e-12 * self.ridge or 1e-300)
-            squares = self.kernel.solve(
-                axis, fixed if offsets is None else np.append(fixed, 0), np.empty(0)
-            )
-        self.shrinkage.observe(squares, len(s))
-        self.kernel.truncate(self.shrinkage.alive(self.kernel.singular_values()))
+            self.shrinkage.solve(axis, self._centring[axis])
+            return
+        # With B = U√s and C = V√s, a coefficient on V pays ridge/s.
+        fixed = self.ridge / np.maximum(self.kernel.singular_values(), 1e-12 * self.ridge or 1e-300)
+        self.shrinkage.solve_with(axis, np.append(fixed, 0) if self._centring[axis] else fixed)

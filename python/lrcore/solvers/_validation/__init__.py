@@ -5,7 +5,6 @@ from ._holdout import Cells, Holdout, hold_out, hold_out_runs
 from ._noise import (
     INLIER_SIGMAS,
     SIGMAS_PER_MEDIAN,
-    RankTest,
     fitted_share,
     flag_level,
     inlier_noise,
@@ -20,7 +19,6 @@ __all__ = [
     "SIGMAS_PER_MEDIAN",
     "Cells",
     "Holdout",
-    "RankTest",
     "Residuals",
     "calibration",
     "fitted_share",

@@ -98,7 +98,7 @@ def nonrigid_sfm(
 
 
 def _default_fit(solver: SecondOrder, width: int, start: _core.Factors | None) -> _core.Factors:
-    level = _LEVEL * solver.reach
+    level = _LEVEL * solver.largest_ridge
     if start is None:
         solver.start_at_random(width)
         solver.relax((1e-2, 3e-3))
