@@ -37,7 +37,8 @@ def build(source, folder, *options, flags="", target="all"):
 
 
 def build_tests(folder, target="all"):
-    build("tests/cpp", folder, f"-DCMAKE_PREFIX_PATH={EIGEN}", flags="-O1", target=target)
+    options = "-DWITH_ADAPTERS=ON", f"-DCMAKE_PREFIX_PATH={EIGEN}"
+    build("tests/cpp", folder, *options, flags="-O1", target=target)
 
 
 def solved(folder, call, X, number=0, seed=0, repeats=1):
