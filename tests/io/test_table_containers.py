@@ -17,6 +17,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 import scipy.io
+from openpyxl.worksheet.cell_range import CellRange
 
 import lrcore
 from lrcore.io.tables.formats import check_output
@@ -83,7 +84,11 @@ def workbook_bomb(folder):
 
 
 def merged_bomb(folder):
-    return zipped(folder / "in.xlsx", **{"[Content_Types].xml": '<mergeCell ref="A1:XFD999999"/>'})
+    book = openpyxl.Workbook()
+    book.active["XFD99"] = 1
+    book.active.merged_cells.ranges.update(CellRange(f"A{row}:XFD999999") for row in range(1, 99))
+    book.save(path := folder / "in.xlsx")
+    return path
 
 
 def parquet_run_bomb(folder):
@@ -185,8 +190,7 @@ def test_workbooks_keep_formulas_merged_cells_and_other_sheets(tmp_path):
     book.save("in.xlsx")
     grid = grid_of(tmp_path / "in.xlsx", sheet="Sheet")
     assert grid.locked == {(1, 2), (2, 1)}
-    with pytest.warns(UserWarning, match="formulas are kept"):
-        write_grid(tmp_path / "out.xlsx", grid, {1: {1: 2.5}}, ".")
+    write_grid(tmp_path / "out.xlsx", grid, {1: {1: 2.5}}, ".")
     result = openpyxl.load_workbook("out.xlsx")
     assert list(result["Sheet"].values)[1] == (1, 2.5, "=A2*2")
     assert str(result["Sheet"].merged_cells) == "A3:B3"

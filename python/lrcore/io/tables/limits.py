@@ -31,3 +31,9 @@ def check_cells(path: Path, rows: int, cols: int) -> None:
         )
     what = f"reading the {rows:,}×{cols:,} cells of {path}"
     require_memory(_CELL_COST * rows * cols, what, _ADVICE)
+
+
+def check_arrays(size: int) -> None:
+    """Refuse a file whose arrays have at least this many bytes together, once unpacked."""
+    what = f"unpacking its variables, which hold {size / 1e6:,.0f} MB or more,"
+    require_memory(size, what, "save the matrix in a file of its own")

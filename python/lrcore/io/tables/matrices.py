@@ -3,22 +3,26 @@
 import inspect
 import io
 import re
+import struct
 import zlib
 from collections.abc import Sequence
+from itertools import chain
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from ..._data import as_matrix, compress, is_sparse, with_gaps, with_nan
 from ..._support import Array, MatrixLike, open_output, read_npy, read_npz, require, require_memory
 from .grid import chosen
+from .limits import check_arrays
 from .numbers import sentinels
 from .variables_output import write_mat, write_npz
 
 # Other classes of v7.3, such as strings and tables, are stored as integer handles.
 _NUMERIC_CLASS = re.compile(rb"double|single|logical|u?int\d+")
 _DAMAGE = (ValueError, TypeError, OSError, IndexError, KeyError, OverflowError, zlib.error)
+_COMPRESSED = 15  # The type of a v5 element that holds a deflated variable.
+_CHUNK = 1 << 14  # Deflate expands at most about a thousandfold.
 
 
 class MatrixFile:
@@ -113,8 +117,10 @@ def read_variables(path: Path) -> dict[str, MatrixLike]:
             # SciPy's reader crashes on a last line that is cut short and has no end.
             text = io.BytesIO(path.read_bytes() + b"\n")
             return {"X": scipy.io.mmread(text, **_as_arrays())}
-        if scipy.io.matlab.matfile_version(path)[0] == 2:
+        if (version := scipy.io.matlab.matfile_version(path)[0]) == 2:
             return _read_hdf5(path)
+        if version == 1:
+            _check_v5(path)
         found = scipy.io.loadmat(path, **_as_arrays())
         # No variable's name begins with "_": those are SciPy's notes, and the data of objects.
         return {name: _checked(value) for name, value in found.items() if name[:1] != "_"}
@@ -136,37 +142,42 @@ def _checked(value: MatrixLike) -> MatrixLike:
     return value
 
 
+def _check_v5(path: Path) -> None:
+    """Unpack the variables without keeping them: their shapes do not show what cells hold."""
+    size, end = 0, path.stat().st_size
+    with path.open("rb") as file:
+        order = "<" if file.read(128).endswith(b"IM") else ">"
+        while len(tag := file.read(8)) == 8:
+            kind, length = struct.unpack(f"{order}II", tag)
+            unpack = zlib.decompressobj().decompress if kind == _COMPRESSED else bytes
+            stop = min(file.tell() + length, end)
+            while chunk := file.read(min(stop - file.tell(), _CHUNK)):
+                check_arrays(size := size + len(unpack(chunk)))
+
+
 def _read_hdf5(path: Path) -> dict[str, MatrixLike]:
     """MATLAB v7.3, which stores matrices transposed."""
     from scipy.sparse import csc_array
 
-    h5py, found = require("h5py", "cli"), {}
-
-    def whole(dataset: Any) -> Array:
-        require_memory(
-            dataset.nbytes, f"reading {dataset.name}", "if that is not its size, it is damaged"
-        )
-        return np.asarray(dataset[()])
-
+    h5py, dense, sparse = require("h5py", "cli"), {}, {}
     with h5py.File(path, "r") as file:
         for name in file:
             if not isinstance(file.get(name, getlink=True), h5py.HardLink):
                 continue
             item = file[name]
             if "MATLAB_sparse" in item.attrs and "data" in item:
-                parts = (
-                    whole(item["data"]),
-                    whole(item["ir"]).astype(np.int64),
-                    whole(item["jc"]).astype(np.int64),
-                )
-                found[name] = _checked(
-                    csc_array(parts, shape=(int(item.attrs["MATLAB_sparse"]), len(parts[2]) - 1))
-                )
+                sparse[name] = item["data"], item["ir"], item["jc"]
             elif (
                 isinstance(item, h5py.Dataset)
                 and item.dtype.kind in "biuf"
                 and _NUMERIC_CLASS.fullmatch(np.bytes_(item.attrs.get("MATLAB_class", "double")))
                 and not item.attrs.get("MATLAB_empty")
             ):
-                found[name] = whole(item).T
-    return found
+                dense[name] = item
+        check_arrays(sum(item.nbytes for item in chain(dense.values(), *sparse.values())))
+        found = {name: np.asarray(item[()]).T for name, item in dense.items()}
+        for name, (values, rows, starts) in sparse.items():
+            parts = values[()], rows[()].astype(np.int64), starts[()].astype(np.int64)
+            shape = int(file[name].attrs["MATLAB_sparse"]), len(starts) - 1
+            found[name] = _checked(csc_array(parts, shape=shape))
+    return dict(sorted(found.items()))

@@ -1,106 +1,125 @@
-"""A sheet of an xlsx workbook, and the workbook again with that sheet's new values."""
+"""Reads a sheet of an xlsx workbook, and writes a new workbook."""
 
+import contextlib
 import datetime
 import io
 import math
 import re
-import zipfile
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from decimal import Decimal
+from itertools import product
 from pathlib import Path
 from typing import Any
+from xml.etree.ElementTree import iterparse
 
-from ..._support import require, warn
+from ..._support import require
 from .cells import Body, Cell, Changes, stays_text
 from .compressed import DAMAGE
 from .limits import check_cells, check_size
 from .numbers import affixes
+from .workbook_patch import NOT_IN_XML, patch_workbook
+from .workbook_patch import Sheet as Sheet
 
 MOST_ROWS, MOST_COLUMNS = 2**20, 2**14  # Of a sheet in Excel.
-_MERGED = re.compile(rb"mergeCell\s+ref=[\"']([A-Z]+\d+:[A-Z]+\d+)")
-_NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
-
-
-@dataclass
-class Sheet:
-    """`raw` is the whole workbook. `uncalculated` names the formulas with no stored value."""
-
-    raw: bytes
-    title: str
-    rows: list[list[str]]
-    locked: set[tuple[int, int]]
-    uncalculated: list[str]
+_MAIN = "{http://schemas.openxmlformats.org/spreadsheetml/2006/main}"
+_FILLING = ("array", "dataTable")  # Formulas that are stored in the first cell of their range.
 
 
 def read_sheet(path: Path, raw: bytes, choose: Callable[[list[str]], str]) -> Sheet:
     """A formula is read as its stored value."""
-    try:
-        _check_unpacked(path, raw)
-        book = _load(raw)
-    except (*DAMAGE, KeyError, SyntaxError) as error:
-        raise ValueError(f"cannot read {path} as a workbook: {error}") from None
-    sheet = book[choose([s.title for s in book.worksheets if s.max_row > 1 or s.max_column > 1])]
-    height, width = sheet.max_row, sheet.max_column
+    # openpyxl's own loading makes an object for each cell of every range, on every sheet.
+    with _reporting_damage(path):
+        book = require("openpyxl.reader.excel", "cli").ExcelReader(
+            io.BytesIO(raw), keep_links=False
+        )
+    check_size(path, sum(member.file_size for member in book.archive.infolist()))
+    with _reporting_damage(path):
+        if damaged := book.archive.testzip():
+            raise ValueError(f"{damaged} is damaged")
+        book.read_manifest()
+        book.read_strings()
+        book.read_workbook()
+        require("openpyxl.styles.stylesheet", "cli").apply_stylesheet(book.archive, book.wb)
+        parts = {
+            sheet.name: link.target
+            for sheet, link in book.parser.find_sheets()
+            if link.target in book.valid_files
+            and any(place != (0, 0) for place, *_ in _cells(book, link.target, []))
+        }
+    part, areas = parts[choose(list(parts))], list[tuple[range, range, bool]]()
+    texts, locked, blank = dict[int, dict[int, str]](), set[tuple[int, int]](), list[str]()
+    with _reporting_damage(path):
+        letter = require("openpyxl.utils", "cli").get_column_letter
+        for (row, col), cell, is_formula in _cells(book, part, areas):
+            texts.setdefault(row, {})[col] = "" if cell["value"] is None else str(cell["value"])
+            if is_formula:
+                locked.add((row, col))
+                if cell["value"] is None and cell["data_type"] == "n":
+                    blank.append(f"{letter(col + 1)}{row + 1}")
+    height, width = max(texts) + 1, max(map(max, texts.values())) + 1
     check_cells(path, height, width)
-    formulas = [cell for row in sheet.iter_rows() for cell in row if cell.data_type == "f"]
-    locked = {(cell.row - 1, cell.column - 1) for cell in formulas}
-    # An array formula is stored in the first cell of the range that it fills.
-    for area in (cell.value.ref for cell in formulas if hasattr(cell.value, "ref")):
-        left, top, right, bottom = _bounds(area)
-        rows, cols = range(top - 1, min(bottom, height)), range(left - 1, min(right, width))
-        locked.update((row, col) for row in rows for col in cols)
-    for merged in sheet.merged_cells.ranges:
-        locked.update((row - 1, col - 1) for row, col in list(merged.cells)[1:])
-    if formulas:
-        sheet = _load(raw, data_only=True)[sheet.title]
-    cells = [
-        ["" if value is None else str(value) for value in row]
-        for row in sheet.iter_rows(max_row=height, max_col=width, values_only=True)
-    ]
-    stored = (sheet[cell.coordinate] for cell in formulas)
-    blank = [cell.coordinate for cell in stored if cell.value is None and cell.data_type == "n"]
-    return Sheet(raw, sheet.title, cells, locked, blank)
+    end = max([height, *(rows.stop for rows, _, _ in areas)])
+    areas = [(r[: max(height - r.start, 0)], c[: max(width - c.start, 0)], m) for r, c, m in areas]
+    check_cells(path, sum(len(rows) * len(cols) for rows, cols, _ in areas), 1)
+    cells = [[""] * width for _ in range(height)]
+    while texts:
+        row, found = texts.popitem()
+        cells[row] = [found.get(col, "") for col in range(width)]
+    for rows, cols, is_merged in areas:
+        for row, col in list(product(rows, cols))[1:] if rows and cols else ():
+            locked.add((row, col))
+            cells[row][col] = "" if is_merged else cells[row][col]
+    return Sheet(raw, book.parser.workbook_part_name, part, cells, locked, blank, end)
 
 
-def _load(raw: bytes, **options: bool) -> Any:
-    return require("openpyxl", "cli").load_workbook(io.BytesIO(raw), **options)
+@contextlib.contextmanager
+def _reporting_damage(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (*DAMAGE, LookupError, SyntaxError, TypeError, ValueError) as error:
+        raise ValueError(f"cannot read {path} as a workbook: {error}") from None
 
 
-def _bounds(area: str) -> Any:
-    return require("openpyxl.utils", "cli").range_boundaries(area)
+def _cells(
+    book: Any, part: str, areas: list[tuple[range, range, bool]]
+) -> Iterator[tuple[tuple[int, int], dict[str, Any], bool]]:
+    """Each cell's place, its stored value and type, and whether it is a formula.
 
-
-def _check_unpacked(path: Path, raw: bytes) -> None:
-    """openpyxl makes an object for every cell of a merged range, as it loads."""
-    with zipfile.ZipFile(io.BytesIO(raw)) as archive:
-        check_size(path, sum(member.file_size for member in archive.infolist()))
-        for member in archive.infolist():
-            with archive.open(member) as file:
-                for area in _MERGED.findall(file.read(member.file_size)):
-                    left, top, right, bottom = _bounds(area.decode())
-                    check_cells(path, bottom - top + 1, right - left + 1)
+    `areas` gets the ranges that their first cell fills: merged (True), or by an array formula.
+    """
+    bounds, seen = require("openpyxl.utils", "cli").range_boundaries, {0}
+    dates = book.wb.epoch, book.wb._date_formats, book.wb._timedelta_formats
+    parser = require("openpyxl.worksheet._reader", "cli").WorkSheetParser(
+        None, book.shared_strings, True, *dates
+    )
+    with book.archive.open(part) as file:
+        for _, element in iterparse(file):
+            is_merged = element.tag == f"{_MAIN}mergeCell"
+            if is_merged or (element.tag == f"{_MAIN}f" and element.get("t", "") in _FILLING):
+                left, top, right, bottom = bounds(element.get("ref", "A1"))
+                areas.append((range(max(top, 1) - 1, bottom), range(left - 1, right), is_merged))
+            elif element.tag == f"{_MAIN}row":
+                element[:] = element.findall(f"{_MAIN}c")
+                row, cells = parser.parse_row(element)
+                if row in seen or row < 0 or any(cell["row"] != row for cell in cells):
+                    raise ValueError(f"row {row} is repeated, or holds another row's cells")
+                seen.add(row)
+                for cell, xml in zip(cells, element, strict=True):
+                    yield (row - 1, cell["column"] - 1), cell, xml.find(f"{_MAIN}f") is not None
+                element.clear()
 
 
 def rewrite_workbook(
     path: Path, sheet: Sheet, changes: Changes, extra: Iterable[Sequence[Cell]], macros: bool
 ) -> None:
     """Write the workbook again, with these changes and further rows in the one sheet."""
-    book = _load(sheet.raw, rich_text=True, keep_vba=macros)
-    target = book[sheet.title]
-    for row, values in changes.items():
-        for column, value in values.items():
-            if (row, column) not in sheet.locked:
-                _put(target.cell(row + 1, column + 1), value)
-    _put_rows(target, ([as_value(cell, ".") for cell in row] for row in extra), len(sheet.rows))
-    # Rows are not iterated here, since that would make every empty cell of the other sheets.
-    if any(cell.data_type == "f" for s in book.worksheets for cell in s._cells.values()):
-        warn(
-            "formula_values_lost",
-            "formulas are kept without their stored values, "
-            "which a spreadsheet program computes when it opens the output",
-        )
-    book.save(path)
+    cells: dict[int, dict[int, Cell]] = {
+        row: {col: value for col, value in values.items() if (row, col) not in sheet.locked}
+        for row, values in changes.items()
+    }
+    for row, values in _numbered_rows(extra, sheet.end):
+        cells[row] = {col: as_value(value, ".") for col, value in values.items()}
+    patch_workbook(path, sheet, cells, macros)
 
 
 def write_workbook(
@@ -108,7 +127,9 @@ def write_workbook(
 ) -> None:
     """Write a workbook of one sheet, with number formats for some cells."""
     book = require("openpyxl", "cli").Workbook()
-    _put_rows(book.active, rows, 0)
+    for row, values in _numbered_rows(rows, 0):
+        for column, value in values.items():
+            _put(book.active.cell(row + 1, column + 1), value)
     for (row, column), number_format in formats.items():
         book.active.cell(row + 1, column + 1).number_format = number_format
     book.save(path)
@@ -139,13 +160,13 @@ def with_numbers(rows: list[list[Cell]], body: Body) -> dict[tuple[int, int], st
     return formats
 
 
-def _put_rows(sheet: Any, rows: Iterable[Sequence[object]], first: int) -> None:
+def _numbered_rows(
+    rows: Iterable[Sequence[Any]], first: int
+) -> Iterator[tuple[int, dict[int, Any]]]:
     for index, row in enumerate(rows, first):
         if index >= MOST_ROWS:
             raise ValueError(f"a workbook holds {MOST_ROWS:,} rows; write .csv or .parquet")
-        for column, value in enumerate(row):
-            if value is not None and value != "":
-                _put(sheet.cell(index + 1, column + 1), value)
+        yield index, {col: value for col, value in enumerate(row) if value not in (None, "")}
 
 
 def _put(target: Any, value: object) -> None:
@@ -157,5 +178,5 @@ def _put(target: Any, value: object) -> None:
     ):
         target.value = value
     else:
-        target.value = _NOT_IN_XML.sub("\ufffd", str(value))
+        target.value = NOT_IN_XML.sub("\ufffd", str(value))
         target.data_type = "s"  # Even if it begins with "=".
