@@ -24,7 +24,7 @@ from lrcore.io.tables.formats import check_output
 from lrcore.io.tables.grid import read_grid
 from lrcore.io.tables.grid_output import Written, check_writable_as, inert, write_grid
 from lrcore.io.tables.matrices import MatrixFile, read_variables
-from lrcore.io.tables.parquet_triplets import lazy_triplets
+from lrcore.io.tables.sources import open_source
 
 TEXT = b"name,a,b\nx,1,\ny,3,4.5\n"
 ROWS = [["name", "a", "b"], ["x", "1", ""], ["y", "3", "4.5"]]
@@ -177,7 +177,7 @@ def test_text_to_typed_formats(tmp_path):
 def test_workers_number_parquet_triplets_as_the_ids_are_listed(tmp_path):
     columns = {"user": ["b", "a", "b", "a"], "item": [9, 9, 4, 4], "r": [1.5, None, -1, 2]}
     pq.write_table(pa.table(columns), path := tmp_path / "in.parquet", row_group_size=2)
-    frame = lazy_triplets(path, (["b", "a"], ["9", "4"]), ["-1"])
+    frame = open_source(path, missing=["-1"], in_batches=True).lazy()
     assert frame.compute().to_numpy().tolist() == [[0, 0, 1.5], [1, 1, 2]]
 
 

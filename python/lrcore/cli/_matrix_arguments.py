@@ -5,7 +5,7 @@ from pathlib import Path
 
 from .._data import fits
 from .._support import read_npy
-from ..io.tables import FORMS, MappedFile, Source, is_array_file, open_source
+from ..io.tables import FORMS, MappedFile, Source, is_array_file, is_parquet, open_source
 from ._resources import add_resources
 from ._shared import add_columns, add_force, add_paths, add_rank, add_variable
 
@@ -14,8 +14,8 @@ def _add_source_arguments(parser: ArgumentParser) -> None:
     """The input, the output, and how to read the input."""
     add_paths(
         parser,
-        "a table, triplets or a panel (text, .gz, .zip, .xlsx or .parquet), "
-        "or a .npy, .npz, .mtx or .mat file",
+        "a table, triplets or a panel (text, .gz, .zip, .xlsx, .parquet, "
+        "or a folder of Parquet parts), or a .npy, .npz, .mtx or .mat file",
         "the file to write",
     )
     parser.add_argument(
@@ -58,6 +58,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def _read_source(arguments: Namespace) -> Source:
     """Open the input as the arguments say."""
+    tables = filter(None, (arguments.output, getattr(arguments, "uncertainty", None)))
     return open_source(
         arguments.input,
         missing=arguments.missing,
@@ -67,6 +68,7 @@ def _read_source(arguments: Namespace) -> Source:
         encoding=arguments.encoding,
         columns=arguments.columns,
         ignore=arguments.ignore,
+        in_batches=arguments.scheduler is not None and all(map(is_parquet, tables)),
     )
 
 

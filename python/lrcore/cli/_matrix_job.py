@@ -28,11 +28,11 @@ from ..io.tables import (
     GridSource,
     MappedFile,
     Panel,
+    ParquetTriplets,
     Source,
-    Triplets,
     check_output,
     check_writable_as,
-    lazy_triplets,
+    part_files,
 )
 from ._matrix_arguments import open_input
 from ._resources import lazy_file, lazy_matrix, resources
@@ -90,12 +90,7 @@ class Job:
         return data
 
     def _on_cluster(self, source: Source) -> Observed | None:
-        lazy = None
-        if isinstance(source, Triplets):
-            lazy = lazy_triplets(
-                self.arguments.input, source.labels, self.arguments.missing, source.columns
-            )
-        lazy = lazy_matrix(source.matrix) if lazy is None else lazy
+        lazy = source.lazy() if isinstance(source, ParquetTriplets) else lazy_matrix(source.matrix)
         return in_blocks(lazy, name="input", shape=source.matrix.shape)
 
     def write(
@@ -167,6 +162,9 @@ class Job:
         if isinstance(source, MappedFile):
             source.rewrite(path, change)
             return
+        if isinstance(source, ParquetTriplets):
+            source.write(path, *self.gaps, deviations(*self.gaps), zero_others=True)
+            return
         matrix = source.matrix
         known = matrix.tocoo().coords if is_sparse(matrix) else np.nonzero(~np.isnan(matrix))
         rows, cols = map(np.append, self.gaps, known)
@@ -221,16 +219,18 @@ def job(arguments: Namespace, *more_outputs: Path | None) -> Iterator[Job]:
     for index, path in enumerate(named):
         if path.resolve() in [other.resolve() for other in named[:index]]:
             raise ValueError(f"{path} is also another output")
-    checkpoint = arguments.checkpoint
+        # It would be read as a part next time.
+        if arguments.input.resolve() in path.resolve().parents:
+            raise ValueError(f"{path} is in the input folder; write it elsewhere")
+    checkpoint, inputs = arguments.checkpoint, part_files(arguments.input)
     if (
         checkpoint
         and checkpoint.exists()
-        and arguments.input.exists()
-        and checkpoint.samefile(arguments.input)
+        and any(map(checkpoint.samefile, filter(Path.exists, inputs)))
     ):
         raise ValueError(f"--checkpoint {checkpoint} is the input; choose another name")
     with contextlib.ExitStack() as stack:
-        files = {path: stack.enter_context(replacing(path, [arguments.input])) for path in outputs}
+        files = {path: stack.enter_context(replacing(path, inputs)) for path in outputs}
         stack.enter_context(resources(arguments))
         run = Job(arguments, open_input(arguments), files, {"progress": sys.stderr.isatty()})
         if isinstance(run.source, GridSource):

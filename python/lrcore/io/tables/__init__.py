@@ -1,7 +1,7 @@
 """Tables, triplets, arrays and tracks, from files and back."""
 
 from .columns import measured_columns
-from .formats import check_output, is_array_file, unpacked_name
+from .formats import check_output, is_array_file, is_parquet, part_files, unpacked_name
 from .forms import FORMS
 from .grid import read_grid
 from .grid_output import as_text, check_writable_as, inert
@@ -9,7 +9,7 @@ from .grid_source import GridSource
 from .layout import find_layout
 from .mapped_file import MappedFile, read_lines
 from .panel import Panel
-from .parquet_triplets import lazy_triplets
+from .parquet_triplets import ParquetTriplets
 from .sources import Source, open_source
 from .table import Table
 from .triplets import Triplets
@@ -19,6 +19,7 @@ __all__ = [
     "GridSource",
     "MappedFile",
     "Panel",
+    "ParquetTriplets",
     "Source",
     "Table",
     "Triplets",
@@ -28,9 +29,10 @@ __all__ = [
     "find_layout",
     "inert",
     "is_array_file",
-    "lazy_triplets",
+    "is_parquet",
     "measured_columns",
     "open_source",
+    "part_files",
     "read_grid",
     "read_lines",
     "unpacked_name",

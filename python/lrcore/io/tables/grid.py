@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from ..._support import require
 from .compressed import ZIP_SIGNATURE, unpack
 from .delimited import decode, split
 from .formats import OTHER_SPREADSHEETS, is_array_file, is_parquet, is_workbook
-from .parquet import read_parquet
+from .parquet import Parquet, table_text
 from .workbook import Sheet, read_sheet
 
 _OLD_OFFICE = b"\xd0\xcf\x11\xe0"  # Begins .xls files, and workbooks that have a password.
@@ -32,6 +33,12 @@ class Grid:
     workbook: Sheet | None = None
     table: Any = None
     locked: set[tuple[int, int]] = field(default_factory=set)
+    parquet: Parquet | None = None
+
+    @property
+    def labels(self) -> set[int]:
+        """The columns that the file declares to be no measurements."""
+        return self.parquet.labels if self.parquet else set()
 
     @property
     def typed(self) -> bool:
@@ -54,6 +61,8 @@ class Grid:
 
 def read_grid(path: Path, sheet: str | None, encoding: str | None = None) -> Grid:
     """Read text, a workbook or Parquet, compressed or not. `sheet` also picks a file in a zip."""
+    if path.is_dir():
+        return parquet_grid(Parquet(path))
     _refuse_other_spreadsheets(path)
     raw, name = unpack(
         path, lambda names: chosen(path, "file", names, sheet if len(names) > 1 else None)
@@ -64,13 +73,23 @@ def read_grid(path: Path, sheet: str | None, encoding: str | None = None) -> Gri
         wanted = None if sheet == name.as_posix() else sheet
         found = read_sheet(path, raw, lambda names: chosen(path, "sheet", names, wanted))
         return Grid(path, found.rows, workbook=found, locked=found.locked)
-    if is_parquet(name):
-        table, rows = read_parquet(path, raw)
-        return Grid(path, rows, table=table)
+    if is_parquet(name) or (raw[:4] == raw[-4:] == b"PAR1" and 0 in raw[-8:]):
+        return parquet_grid(Parquet(path, raw))
     text, encoding, mark, is_guess = decode(path, raw, encoding)
     rows, source, separator = split(path, text)
     is_csv = name.suffix.lower() == ".csv"
     return Grid(path, rows, source, encoding, mark, separator, is_guess, is_csv)
+
+
+def parquet_grid(file: Parquet, most_rows: int | None = None) -> Grid:
+    """The whole table, or its first rows."""
+    batches, rows = [file.schema.empty_table()], 0
+    for batch in file.batches():
+        batches.append(batch)
+        if most_rows and (rows := rows + len(batch)) >= most_rows:
+            break
+    table = require("pyarrow", "cli").concat_tables(batches[1:] or batches).slice(0, most_rows)
+    return Grid(file.path, table_text(table), table=table, parquet=file)
 
 
 def _refuse_other_spreadsheets(path: Path) -> None:

@@ -11,9 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from ..._support import require, warn
+from ..._support import Array, require, warn
 from .cells import Body, Cell, Changes, stays_text
+from .formats import PARQUET_CODECS
 from .grid import Grid
+from .parquet import SPARK_SCHEMA, Parquet
 
 _WHOLE = re.compile(r"\s*[+-]?\d{1,15}\s*")
 
@@ -33,69 +35,91 @@ def write_parquet(
     for row, values in changes.items():
         for index, value in values.items():
             new[index][place[row]] = value
-    fields, columns, metadata = [], [], dict(table.schema.metadata or {})
-    for index, (field, column) in enumerate(zip(table.schema, table.columns, strict=True)):
-        # A further row repeats IDs that the column has, so each is taken from its first place.
-        order: list[int | None] = list(range(len(rows))) if extra or new[index] else []
-        cells = (grid.cell(row, index).strip() for row in (rows if extra else ()))
-        places = {cell: at for at, cell in enumerate(cells) if cell}
-        for more in extra:
-            cell = more[index] if index < len(more) else ""
-            if not isinstance(cell, str):
-                new[index][len(order)] = cell
-            order.append(places[cell] if isinstance(cell, str) and cell else None)
-        if new[index]:
-            column = _followed_by(field.name, column, list(new[index].values()))
-            for offset, at in enumerate(new[index]):
-                order[at] = len(rows) + offset
-        if order:
-            column = column.take(pa.array(order, pa.int64()))
-        if column.type != field.type and grid.table is not None:
-            warn(
-                "type_changed",
-                f"column {field.name} becomes {column.type}, as {field.type} cannot hold its fills",
-                column=field.name,
-            )
-            _retype_for_pandas(metadata, field.name)
-        fields.append(
-            field.with_type(column.type).with_nullable(field.nullable or column.null_count > 0)
-        )
-        columns.append(column)
-    result = pa.Table.from_arrays(columns, schema=pa.schema(fields, metadata or None))
-    require("pyarrow.parquet", "cli").write_table(result, path)
+    if extra:
+        table = _lengthened(table, grid, rows, extra)
+        for at, more in enumerate(extra, len(rows)):
+            for index, cell in enumerate(more):
+                if not isinstance(cell, str):
+                    new[index][at] = cell
+    for index, cells in new.items():
+        schema, added = holding(table.schema, index, list(cells.values()), grid.table is not None)
+        table = with_cells(table, index, np.array(list(cells)), added, schema)
+    nullable = (f.nullable or c.null_count > 0 for f, c in zip(table.schema, table, strict=True))
+    schema = pa.schema(map(pa.Field.with_nullable, table.schema, nullable), table.schema.metadata)
+    with parquet_writer(path, schema, grid.parquet) as writer:
+        writer.write_table(pa.Table.from_arrays(table.columns, schema=schema))
 
 
-def _followed_by(name: str, column: Any, values: list[float]) -> Any:
-    """The column and then the values: in its type if that holds them, and otherwise as doubles."""
-    pa = require("pyarrow", "cli")
-    kind = column.type.value_type if pa.types.is_dictionary(column.type) else column.type
-    if pa.types.is_decimal(kind) and kind.scale > 0:
-        added = pa.array([Decimal(f"{value:.{kind.scale}f}") for value in values])
-    else:
-        added = pa.array(list(map(float, values)), pa.float64())
-    with contextlib.suppress(pa.ArrowInvalid, pa.ArrowNotImplementedError):
-        # Arrow refuses to cut a fraction off for an integer, but not for a decimal.
-        exact = added.cast(pa.int64()).cast(pa.string()) if _is_whole_decimal(kind) else added
-        joined = pa.chunked_array([*column.cast(kind).chunks, exact.cast(kind)])
-        return joined if kind == column.type else joined.dictionary_encode().cast(column.type)
+def parquet_writer(path: Path, schema: Any, like: Parquet | None) -> Any:
+    """Stores times as the input does, and compresses as it does unless the name gives a codec."""
+    known = {suffix[1:].upper(): suffix[1:] for suffix in PARQUET_CODECS} | {"UNCOMPRESSED": "none"}
+    stored, leaves = (like.codecs, like.leaves) if like else ({}, [])
+    codecs = {name: known.get(codec, "snappy") for name, codec in stored.items()}
+    only = known.get(path.suffix[1:].upper())
+    if not only and len(set(codecs.values())) < 2:
+        only = next(iter(codecs.values()), "snappy")
+    # Arrow writes either all timestamps as INT96 or none.
+    as_int96 = any(physical == "INT96" for physical, _ in leaves)
+    if as_int96 and any(logical == "TIMESTAMP" for _, logical in leaves):
+        as_int96 = False
+        warn("times_retyped", "INT96 timestamps become INT64, as the other timestamps are")
+    return require("pyarrow.parquet", "cli").ParquetWriter(
+        path, schema, compression=only or codecs, use_deprecated_int96_timestamps=as_int96
+    )
+
+
+def with_cells(table: Any, index: int, at: Array, added: Any, schema: Any) -> Any:
+    """The table under the schema that `holding` gave, with its values in these rows of a column."""
+    pa, columns, order = require("pyarrow", "cli"), table.columns, np.arange(len(table))
+    order[at] = len(table) + np.arange(len(at))
     try:
-        return pa.chunked_array([*column.cast(pa.float64()).chunks, added.cast(pa.float64())])
+        column = pa.chunked_array([*columns[index].cast(added.type).chunks, added]).take(order)
     except pa.ArrowException as error:
+        name = schema.names[index]
         raise ValueError(f"column {name} cannot hold its fills ({error}); write a .csv") from None
+    columns[index] = as_type(column, schema.types[index])
+    return pa.Table.from_arrays(columns, schema=schema)
 
 
-def _is_whole_decimal(kind: Any) -> bool:
-    return bool(require("pyarrow", "cli").types.is_decimal(kind) and kind.scale <= 0)
+def as_type(column: Any, kind: Any) -> Any:
+    """The column, as categories again if that is its `kind`."""
+    return column if column.type == kind else column.dictionary_encode().cast(kind)
 
 
-def _retype_for_pandas(metadata: dict[bytes, bytes], name: str) -> None:
-    """pandas would cast the column back to the type in its notes."""
-    if b"pandas" in metadata:
-        notes = json.loads(metadata[b"pandas"])
-        for column in notes.get("columns", ()):
-            if column.get("field_name") == name:
+def holding(schema: Any, index: int, values: list[float], announce: bool = True) -> tuple[Any, Any]:
+    """The schema and the values: in the type of the column if it holds them, or else as doubles."""
+    pa, field = require("pyarrow", "cli"), schema.field(index)
+    kind = field.type.value_type if pa.types.is_dictionary(field.type) else field.type
+    added = doubles = pa.array(list(map(float, values)), pa.float64())
+    with contextlib.suppress(pa.ArrowInvalid, pa.ArrowNotImplementedError):
+        if pa.types.is_decimal(kind) and kind.scale > 0:
+            added = pa.array([Decimal(f"{value:.{kind.scale}f}") for value in values])
+        elif pa.types.is_decimal(kind):  # Arrow would cut a fraction off, but not for an integer.
+            added = doubles.cast(pa.int64()).cast(pa.string())
+        return schema, added.cast(kind)
+    if announce:
+        message = f"column {field.name} becomes double, as {field.type} cannot hold its fills"
+        warn("type_changed", message, column=field.name)
+    # Spark and pandas would read the column as the type in their notes.
+    notes = {key: text for key, text in (schema.metadata or {}).items() if key != SPARK_SCHEMA}
+    if b"pandas" in notes:
+        pandas = json.loads(notes[b"pandas"])
+        for column in pandas.get("columns", ()):
+            if column.get("field_name") == field.name:
                 column.update(pandas_type="float64", numpy_type="float64", metadata=None)
-        metadata[b"pandas"] = json.dumps(notes).encode()
+        notes[b"pandas"] = json.dumps(pandas).encode()
+    return schema.set(index, field.with_type(pa.float64())).with_metadata(notes), doubles
+
+
+def _lengthened(table: Any, grid: Grid, rows: list[int], extra: Sequence[Sequence[Cell]]) -> Any:
+    """A further row repeats IDs that the table has, so each is taken from one of its places."""
+    pa, columns = require("pyarrow", "cli"), []
+    for index, column in enumerate(table.columns):
+        places = {grid.cell(row, index).strip(): at for at, row in enumerate(rows)}
+        cells = (more[index] if index < len(more) else "" for more in extra)
+        order = [places[cell] if isinstance(cell, str) and cell else None for cell in cells]
+        columns.append(column.take(pa.array([*range(len(rows)), *order], pa.int64())))
+    return pa.Table.from_arrays(columns, schema=table.schema)
 
 
 def _typed(grid: Grid, body: Body) -> Any:
