@@ -46,6 +46,8 @@ def measured_columns(layout: Layout, candidates: Sequence[int]) -> list[int]:
     for index in candidates:
         text = layout.text[:, index]
         numbers = np.count_nonzero(~np.isnan(layout.values[:, index]))
+        if index in layout.grid.labels:
+            continue
         if numbers > text.sum() and not _is_label(layout, index):
             found.append(index)
         elif text.any() and unit_of(cell := layout.cell(int(text.argmax()), index)):

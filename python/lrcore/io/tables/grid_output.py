@@ -13,6 +13,7 @@ from .delimited import quoted, spliced
 from .formats import is_parquet, is_workbook, unpacked_name
 from .grid import Grid
 from .numbers import affixes
+from .parquet import column_values
 from .parquet_output import write_parquet
 from .workbook import (
     MOST_COLUMNS,
@@ -132,7 +133,7 @@ def _write_new_workbook(
 ) -> None:
     cells: Sequence[Sequence[Cell]] = grid.rows
     if grid.table is not None:
-        cells = [cells[0], *zip(*(c.to_pylist() for c in grid.table.columns), strict=True)]
+        cells = [cells[0], *zip(*map(column_values, grid.table.columns), strict=True)]
     rows, formats = [changed(row, changes.get(i, {})) for i, row in enumerate(cells)], {}
     if grid.table is None:
         formats = with_numbers(rows, body) if body else {}
