@@ -142,9 +142,10 @@ def test_tiff_orientation(tmp_path, orientation):
 
 
 @pytest.mark.parametrize("options", [{}, {"imagej": True}, {"imagej": True, "truncate": True}])
-def test_the_pages_of_a_stack(tmp_path, options):
+@pytest.mark.parametrize("axis", "TZ")
+def test_the_pages_of_a_stack(tmp_path, options, axis):
     pages = np.array([GREY + index for index in range(10)])
-    tifffile.imwrite(tmp_path / "a.tif", pages, **options)
+    tifffile.imwrite(tmp_path / "a.tif", pages, metadata={"axes": axis + "YX"}, **options)
     stack = ImageStack(tmp_path / "a.tif")
     np.testing.assert_array_equal(list(stack.stored()), pages)
     assert stack.names[::9] == ["a_01.tif", "a_10.tif"]
@@ -219,3 +220,62 @@ def test_aligned_images_keep_their_type(tmp_path, dtype, channels, suffix):
     np.testing.assert_allclose(aligned, image, atol=2)
     first_cell = read_image(tmp_path / "out/contact_sheet.png")[22:232, 4:284]
     assert first_cell.mean() / 255 == pytest.approx(texture().mean(), abs=0.02)
+
+
+def test_pages_declared_as_channels_are_read_with_a_warning(tmp_path):
+    pages = np.array([GREY + index for index in range(6)])
+    for index, options in enumerate([{"imagej": True}, {"ome": True}, {}]):
+        path = tmp_path / f"{index}.tif"
+        tifffile.imwrite(path, pages, metadata={"axes": "CYX"}, **options)
+        with pytest.warns(UserWarning, match="6 channels") as said:
+            np.testing.assert_array_equal(list(ImageStack(path).stored()), pages)
+        assert len(said) == 1
+
+
+@pytest.mark.parametrize("is_declared", [False, True])
+def test_positions_are_not_one_sequence_and_appended_parts_are(tmp_path, is_declared):
+    pages = np.array([GREY + index for index in range(12)])
+    with tifffile.TiffWriter(tmp_path / "a.tif", ome=is_declared) as file:
+        for part in np.split(pages, 2):
+            file.write(part, metadata={"axes": "TYX"})
+    if is_declared:
+        with pytest.raises(ValueError, match=r"several axes \(series=2, T=6\)"):
+            ImageStack(tmp_path / "a.tif")
+    else:
+        np.testing.assert_array_equal(list(ImageStack(tmp_path / "a.tif").stored()), pages)
+
+
+def test_a_position_in_another_file_does_not_count(tmp_path):
+    pages, ome = np.array([GREY + index for index in range(6)]), tifffile.OmeXml()
+    for _ in "ab":
+        ome.addimage(pages.dtype, pages.shape, (6, 1, 1, *GREY.shape, 1), axes="TYX")
+    elsewhere = '<TiffData IFD="0" PlaneCount="6"><UUID FileName="b.tif">b</UUID></TiffData>'
+    text = ome.tostring().replace('<TiffData IFD="6" PlaneCount="6"/>', elsewhere)
+    assert elsewhere in text
+    tifffile.imwrite(tmp_path / "a.tif", pages, description=text, metadata=None)
+    tifffile.imwrite(tmp_path / "b.tif", 2 * pages, metadata=None)
+    np.testing.assert_array_equal(list(ImageStack(tmp_path / "a.tif").stored()), pages)
+
+
+@pytest.mark.parametrize("largest", [100, 255, 256, 1000, 4095, 65535])
+@pytest.mark.parametrize(("magic", "channels"), [("P2", 1), ("P3", 3), ("P5", 1), ("P6", 3)])
+def test_a_ppm_has_white_at_its_largest_value(tmp_path, magic, channels, largest):
+    values = np.dstack([GREY, GREY // 7, 3 * GREY][:channels]).squeeze().astype(int) % (largest + 1)
+    values[0, 0] = largest
+    white, dtype = (65535, ">u2") if largest > 255 else (255, "u1")
+    text = (" ".join(map(str, values.ravel())) + "\n").encode()
+    body = text if magic < "P4" else values.astype(dtype).tobytes()
+    (tmp_path / "a.ppm").write_bytes(f"{magic}\n# 65535\n48 32\n{largest}\n".encode() + body)
+    (image,) = ImageStack(tmp_path).stored()
+    np.testing.assert_allclose(image, values * white / largest, atol=1, rtol=0)
+
+
+@pytest.mark.parametrize(
+    "command", ["align", "photometric", "cluster --clusters 2", "background", "derain"]
+)
+def test_a_stack_beyond_the_memory_is_refused_unread(tmp_path, monkeypatch, capsys, command):
+    tifffile.imwrite(tmp_path / "a.tif", shape=(8, 2000, 2000), dtype="u1")
+    monkeypatch.setenv("LRCORE_MEMORY_LIMIT", "100MB")
+    monkeypatch.delattr(ImageStack, "stored")
+    assert main([*command.split(), str(tmp_path / "a.tif"), "-o", str(tmp_path / "out")]) == 1
+    assert "GiB of memory" in capsys.readouterr().err

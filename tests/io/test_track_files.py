@@ -237,3 +237,13 @@ def test_colmap_models(tmp_path, monkeypatch):
 )
 def test_published_files(data_dir, name, views, points):
     assert read_tracks(data_dir / name).tracks.shape == (views, points, 2)
+
+
+def test_tracks_too_many_to_fit_are_refused_before_they_are_laid_out(tmp_path, monkeypatch):
+    monkeypatch.setenv("LRCORE_MEMORY_LIMIT", "80MB")
+    seen = [(index, index, 1.5, 2.5) for index in range(1000)]
+    (tmp_path / "t.csv").write_text(lines([("view", "point", "x", "y"), *seen], ","))
+    np.savez_compressed(tmp_path / "t.npz", np.zeros((1000, 1000, 2), np.uint8))
+    for name in ("t.csv", "t.npz"):
+        with pytest.raises(MemoryError, match=rf"{name}, with .* GiB of memory"):
+            read_tracks(tmp_path / name)

@@ -206,3 +206,89 @@ def test_an_error_while_decoding_reaches_the_consumer(tmp_path):
     clip.paths[0].write_text("no video")
     with pytest.raises(ValueError, match="cannot read"):
         list(clip.frames)
+
+
+def still(path, codec="h264", rate=25, ticks=range(25), sound=None, pixels="yuv420p"):
+    """A frame at each tick. `sound` is the codec, rate and layout of a tone of 500 Hz."""
+    with av.open(path, "w") as file:
+        video = file.add_stream(codec, rate, width=48, height=32, pix_fmt=pixels)
+        audio = sound and file.add_stream(sound[0], sound[1], layout=sound[2])
+        for tick in ticks:
+            frame = av.VideoFrame.from_ndarray(NOISE[0], "rgb24")
+            frame.pts, frame.time_base = tick, 1 / Fraction(rate)
+            file.mux(video.encode(frame))
+        file.mux(video.encode())
+        if sound:
+            seconds = np.arange(sound[1] * len(ticks) // rate) / sound[1]
+            tone = np.float32([0.3 * np.sin(1000 * np.pi * seconds)] * audio.layout.nb_channels)
+            samples = av.AudioFrame.from_ndarray(tone, "fltp", sound[2])
+            samples.sample_rate, samples.time_base = sound[1], Fraction(1, sound[1])
+            samples.pts = sound[1] * ticks[0] // rate
+            file.mux([*audio.encode(samples), *audio.encode()])
+    return path
+
+
+def pitch_at(path, seconds):
+    """The strongest frequency in the fifth of a second that follows."""
+    with av.open(path) as file:
+        parts = [part for part in file.decode(audio=0) if 0 <= part.time - seconds < 0.2]
+    samples = np.concatenate([part.to_ndarray()[0] for part in parts])
+    return abs(np.fft.rfft(samples)).argmax() * parts[0].sample_rate / len(samples)
+
+
+@pytest.mark.parametrize(
+    ("name", "codec", "rate"),
+    [
+        ("a.h264", "h264", 10),
+        ("a.h264", "h264", Fraction(60000, 1001)),
+        ("a.m2v", "mpeg2video", 50),
+        ("a.mkv", "h264", Fraction(1, 3600)),
+        ("a.mp4", "h264", Fraction(1, 1500)),
+        ("a.avi", "ffv1", Fraction(1, 3600)),
+    ],
+)
+def test_the_declared_rate_is_kept(tmp_path, name, codec, rate):
+    path = still(tmp_path / name, codec, rate, range(8))
+    assert open_clip(path).timeline.rate == rate
+    assert times_of(rewritten(path)) == [round(1000 * index / rate) for index in range(8)]
+
+
+def test_dropped_frames_are_gaps_in_time_and_no_damage(tmp_path):
+    ticks = [index + index // 3 for index in range(30)]
+    path = still(tmp_path / "a.avi", "mjpeg", ticks=ticks, pixels="yuvj420p")
+    assert times_of(rewritten(path)) == [40 * tick for tick in ticks]
+    with av.open(path) as file:
+        last = file.streams.video[0].index_entries[29].pos
+    path.write_bytes(path.read_bytes()[:last])
+    with pytest.warns(UserWarning, match="truncated.*using the 29 frames"):
+        read(path)
+
+
+@pytest.mark.parametrize(("rate", "written"), [(8000, "aac"), (11025, "aac"), (44100, "mp3")])
+def test_sound_is_copied_only_if_mp4_holds_it(tmp_path, rate, written):
+    output = rewritten(still(tmp_path / "a.avi", "mpeg4", sound=("mp3", rate, "mono")), sound=True)
+    with av.open(output) as file:
+        assert file.streams.audio[0].codec_context.codec.canonical_name == written
+    assert pitch_at(output, 0.5) == pytest.approx(500, abs=10)
+
+
+@pytest.mark.parametrize("codec", ["mp2", "aac"])
+@pytest.mark.parametrize("later", [(48000, "mono"), (32000, "stereo"), (48000, "stereo")])
+def test_sound_that_changes_its_format_is_kept(tmp_path, codec, later):
+    parts = [
+        still(tmp_path / "a.ts", ticks=range(first, first + 25), sound=(codec, *form)).read_bytes()
+        for first, form in ((5, (48000, "stereo")), (35, later))
+    ]
+    (tmp_path / "a.ts").write_bytes(b"".join(parts))
+    output = rewritten(tmp_path / "a.ts", sound=True)
+    assert [pitch_at(output, at) for at in (0.3, 1.4, 1.9)] == pytest.approx([500] * 3, abs=10)
+
+
+def test_a_fault_in_the_sound_costs_only_a_warning(tmp_path, monkeypatch):
+    def refuse(*_):
+        raise ValueError("no such layout")
+
+    path = still(tmp_path / "a.mkv", sound=("flac", 48000, "mono"))
+    monkeypatch.setattr(av, "AudioResampler", refuse)
+    with pytest.warns(UserWarning, match=r"sound .* left out \(no such layout\)"):
+        assert len(read(rewritten(path, sound=True))) == 25

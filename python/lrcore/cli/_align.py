@@ -9,6 +9,8 @@ from .._support import Array, deferred, emit, open_output, warn
 from ..io.media import ImageStack, Levels, fits_png, write_exact, write_image, write_sheet
 from ._shared import SHEET, add_folder_paths, finished, output_folder, shown, working
 
+_BYTES_PER_VALUE = 32  # The images, where each pixel comes from, and the result in float64.
+
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_folder_paths(parser, "a folder of images, or a TIFF stack")
@@ -30,7 +32,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     from ..vision import align
 
-    stack = ImageStack(arguments.input, one_size=False)
+    stack = ImageStack(arguments.input, one_size=False, bytes_per_value=_BYTES_PER_VALUE)
     stems = [Path(name).stem for name in stack.names]
     if len({*stems, Path(SHEET).stem}) <= len(stems):
         stems = stack.names

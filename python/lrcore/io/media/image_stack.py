@@ -1,5 +1,6 @@
 """Images of one size, from a folder or from the pages of a TIFF."""
 
+import math
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -7,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._support import Array
+from ..._support import Array, require_memory
 from .images import read_headers, read_pages
 from .levels import nominal_white
 from .tiff import is_tiff
@@ -23,11 +24,18 @@ def holds_images(path: Path) -> bool:
 class ImageStack:
     """A TIFF's pages, or a folder's images in natural order, less hidden files and a mask.
 
-    `paths` picks a folder's images, and their order.
+    `paths` picks a folder's images, and their order. `bytes_per_value` is the memory that the
+    caller needs for each value of the whole stack, which is refused unread if that cannot fit. The
+    default holds it as float32 twice, in a list and in an array; a caller that streams passes 0.
     """
 
     def __init__(
-        self, source: Path, paths: Sequence[Path] | None = None, *, one_size: bool = True
+        self,
+        source: Path,
+        paths: Sequence[Path] | None = None,
+        *,
+        one_size: bool = True,
+        bytes_per_value: int = 8,
     ) -> None:
         if not source.exists():
             raise FileNotFoundError(f"{source} does not exist")
@@ -48,6 +56,13 @@ class ImageStack:
         self.first_pages = {path: _names(path, len(pages))[0] for path, pages in files.items()}
         self.dtype = _common_type({header.dtype for header in headers})
         self._is_colour = any(header.is_colour for header in headers)
+        channels = 3 if self._is_colour else 1
+        self.values_per_image = channels * width * height
+        require_memory(
+            bytes_per_value * channels * sum(math.prod(header.size) for header in headers),
+            f"{source}, with {len(headers):,} images of {width}×{height},",
+            "use fewer or smaller images",
+        )
 
     def __len__(self) -> int:
         return len(self.names)

@@ -116,11 +116,13 @@ def _read_plain(image: Any) -> Page:
 
 def _has_deep_colour(image: Any) -> bool:
     """Pillow would cut these to 8 bits."""
-    return (
-        image.mode in ("RGB", "RGBA", "LA")
-        and image.format != "BMP"
-        and any(";16" in str(tile[3]) or "65535" in str(tile[3]) for tile in image.tile)
-    )
+    if image.mode not in ("RGB", "RGBA", "LA") or image.format == "BMP":
+        return False
+    if image.format == "PPM":
+        # Pillow hands the header's largest value to every decoder but the one for plain bytes.
+        decoder, _, _, arguments = image.tile[0]
+        return bool(decoder != "raw" and arguments[-1] > 255)
+    return any(";16" in str(tile[3]) for tile in image.tile)
 
 
 def _read_deep_colour(path: Path, image: Any) -> Page:

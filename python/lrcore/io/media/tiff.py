@@ -27,6 +27,11 @@ _WHITE_IS_ZERO, _BLACK_IS_ZERO, _RGB, _PALETTE, _CMYK, _YCBCR, _LAB = 0, 1, 2, 3
 _CHANNELS = {_RGB: 3, _PALETTE: 1, _CMYK: 4, _YCBCR: 3, _LAB: 3}
 _JPEG_COMPRESSIONS = (6, 7)  # Their decoder gives RGB for YCbCr.
 _ALPHA_SAMPLES = (1, 2)  # Associated and unassociated.
+# tifffile's codes for time, depth and two unnamed axes. ImageJ saves any plain stack as depth.
+_SEQUENCE_AXES = ("T", "Z", "I", "Q")
+# In these, tifffile's series only tell how the pages were written. Other formats declare theirs.
+_UNDECLARED_SERIES = ("generic", "shaped")
+_SERIES = "series"
 
 
 def is_tiff(path: Path) -> bool:
@@ -46,6 +51,8 @@ def tiff_headers(path: Path) -> list[Header]:
                 path=path,
                 count=odd,
             )
+        if len(pages) > 1 or _is_one_block(file):
+            _check_axes(path, file, pages[0])
         count = file.series[0].size // pages[0].size if _is_one_block(file) else 1
         return [_header(page) for page in pages] * count
 
@@ -89,19 +96,41 @@ def _pictures(file: Any) -> tuple[list[Any], int]:
         raise ValueError("it has no pages, and may be truncated")
     pages = [page for page in every if not (page.is_reduced or page.is_mask)] or every
     alike = [page for page in pages if page.shaped[2:4] == pages[0].shaped[2:4]]
-    if len(alike) > 1 or _is_one_block(file):
-        series = file.series[0]
-        axes = [
-            f"{a}={n}"
-            for a, n in zip(series.axes, series.shape, strict=True)
-            if a not in "YXS" and n > 1
-        ]
-        if len(axes) > 1:
-            raise ValueError(
-                f"its pages run along several axes ({', '.join(axes)}); "
-                "save one channel or slice as a stack"
-            )
     return alike, len(pages) - len(alike)
+
+
+def _check_axes(path: Path, file: Any, first: Any) -> None:
+    """Refuse pages along several axes, and warn of one axis that is declared to be no sequence."""
+    names = require("tifffile", "cli").TIFF.AXES_NAMES
+    # An OME-TIFF also describes the series that lie in other files.
+    every = [
+        series
+        for series in file.series
+        if series.keyframe.shaped[2:4] == first.shaped[2:4]
+        and any(page is not None and page.parent is file for page in series)
+    ]
+    doubted: dict[str, int] = {}
+    for series in every:
+        sizes = zip(series.axes, series.shape, strict=True)
+        axes = [(axis, size) for axis, size in sizes if axis not in "YXS"]
+        if series.kind not in _UNDECLARED_SERIES:
+            axes.insert(0, (_SERIES, len(every)))
+        axes = [(axis, size) for axis, size in axes if size > 1]
+        if len(axes) > 1:
+            listed = ", ".join(f"{axis}={size}" for axis, size in axes)
+            raise ValueError(
+                f"its pages run along several axes ({listed}); "
+                "save one position, channel or slice as a stack"
+            )
+        doubted |= {names.get(a, a): size for a, size in axes if a not in _SEQUENCE_AXES}
+    for name, size in doubted.items():
+        warn(
+            "pages_not_a_sequence",
+            f"{path} declares its pages as {size} {name.removesuffix('s')}s, not as time or depth; "
+            "each is still read as one image of a sequence",
+            path=path,
+            axis=name,
+        )
 
 
 def _is_one_block(file: Any) -> bool:

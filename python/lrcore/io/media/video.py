@@ -10,7 +10,7 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
-from ..._support import Array, require, warn
+from ..._support import Array, require, require_memory, warn
 from .image_stack import ImageStack, holds_images
 from .levels import Levels
 from .video_format import Colour, Orientation, Timeline
@@ -18,6 +18,8 @@ from .video_format import Colour, Orientation, Timeline
 DEFAULT_RATE = Fraction(25)
 FRAMES_IN_FLIGHT = 4  # Evens out slow key frames, and holds only 100 MB at 4K.
 _NTSC_DENOMINATOR = 1001  # The largest that a standard frame rate has.
+# For each value of one frame: the least that a model, the frames in flight and an encoder take.
+_BYTES_PER_VALUE = 40
 
 
 @dataclass(frozen=True)
@@ -40,18 +42,19 @@ class Clip:
 def open_clip(path: Path) -> Clip:
     """Open a video file, a folder of images, or a TIFF stack."""
     if holds_images(path):
-        stack = ImageStack(path)
+        stack = ImageStack(path, bytes_per_value=0)
+        _require_room(path, stack.values_per_image)
         return Clip(_Pictures(stack), Timeline(DEFAULT_RATE), len(stack), stack.paths)
     if not path.is_file():
         raise FileNotFoundError(f"{path} does not exist")
     with open_container(path) as container:
         stream = container.streams.video[0]
-        rate = exact(stream.average_rate or stream.guessed_rate) or DEFAULT_RATE
-        timeline = Timeline(rate.limit_denominator(_NTSC_DENOMINATOR), exact(stream.time_base))
+        timeline = Timeline(_rate(stream), exact(stream.time_base))
         claimed = _claimed_length(stream)
         first = next(_decoded(stream, _Damage()), None)
         if first is None:
             raise ValueError(f"{path} holds no frame that can be decoded")
+        _require_room(path, first.width * first.height * len(first.format.components[:3]))
         colour, orientation = Colour.of(first), Orientation.of(first)
         aspect = exact(stream.sample_aspect_ratio)
         if aspect and orientation.transposed:
@@ -100,6 +103,23 @@ def exact(ratio: Any) -> Fraction | None:
     return Fraction(ratio.numerator, ratio.denominator) if ratio else None
 
 
+def _require_room(path: Path, values_per_frame: int) -> None:
+    require_memory(
+        _BYTES_PER_VALUE * values_per_frame, f"work on a frame of {path}", "use smaller frames"
+    )
+
+
+def _rate(stream: Any) -> Fraction:
+    """Frames in a second, as a ratio of small numbers."""
+    # A raw stream has no stamps to average, so FFmpeg gives its default in place of the average.
+    is_raw = stream.container.format.flags & require("av", "cli").format.Flags.no_timestamps.value
+    average = None if is_raw else stream.average_rate
+    rate = exact(average or stream.guessed_rate) or DEFAULT_RATE
+    if rate < 1:
+        return 1 / (1 / rate).limit_denominator(_NTSC_DENOMINATOR)
+    return rate.limit_denominator(_NTSC_DENOMINATOR)
+
+
 def _claimed_length(stream: Any) -> int:
     """The frames that the header promises, or 0. An MP4's edit list hides some that it counts."""
     if stream.frames and "mp4" in stream.container.format.name:
@@ -120,6 +140,7 @@ class _Damage:
 
     skipped_packets: int = 0
     stopped_by: str = ""
+    empty_chunks: int = 0  # An AVI counts these as frames. They stand for dropped ones.
 
     def describe(self, count: int, claimed: int) -> str:
         faults = []
@@ -128,7 +149,7 @@ class _Damage:
             faults.append(f"has {self.skipped_packets} damaged packet{plural}, skipped")
         if self.stopped_by:
             faults.append(f"is damaged or truncated ({self.stopped_by})")
-        elif claimed > count + self.skipped_packets:
+        elif claimed > count + self.skipped_packets + self.empty_chunks:
             faults.append(f"claims {claimed} frames, so it is truncated or its header is wrong")
         return ", and ".join(faults)
 
@@ -145,7 +166,10 @@ def _decoded(stream: Any, damage: _Damage) -> Iterator[Any]:
             damage.stopped_by = error.strerror
         yield None
 
-    for packet in packets():
+    is_avi = stream.container.format.name == "avi"
+    for index, packet in enumerate(packets()):
+        if is_avi and packet is not None and packet.dts is not None:
+            damage.empty_chunks = max(packet.dts - index, 0)  # Its stamp is its chunk's number.
         try:
             yield from stream.decode(packet)
         except av.FFmpegError:

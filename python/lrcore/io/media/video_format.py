@@ -85,7 +85,7 @@ class Timeline:
         if index and stamp is not None:
             stated = round((stamp * self._time_base - self.origin) / self.tick)
             start = stated if stated > self._spans[-2] else start
-        if stamp is not None and duration:
+        if duration:
             length = max(round(duration * self._time_base / self.tick), 1)
         self._spans.extend((start, length))
 

@@ -11,7 +11,7 @@ import numpy as np
 from ..._support import Array, require, warn
 from .images import to_bytes
 from .soundtrack import Soundtrack
-from .video import FRAMES_IN_FLIGHT, Clip, open_container
+from .video import FRAMES_IN_FLIGHT, Clip
 
 _H264_OPTIONS = {"preset": "ultrafast", "crf": "18"}  # The fastest, with no loss that shows.
 _VALUES_PER_THREAD = 1_000_000  # On smaller frames, more threads cost more than they save.
@@ -93,8 +93,8 @@ class VideoWriter:
             codec.pix_fmt, codec.color_range = "yuv420p", ranges.MPEG
             codec.colorspace = clip.colour.matrix_at(width, height)
         if self._wants_sound:
-            source = self._files.enter_context(open_container(clip.paths[0]))
-            self._sound = Soundtrack(source, self._container, clip.timeline.origin)
+            self._sound = Soundtrack(clip.paths[0], self._container, clip.timeline.origin)
+            self._files.callback(self._sound.close)
 
     def _converted(self, pixels: Array) -> Any:
         """A frame in the stream's pixel format, by the matrix and range that it is tagged with."""

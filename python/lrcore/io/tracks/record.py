@@ -10,7 +10,8 @@ import numpy as np
 from ..._support import Array, require_memory
 from ..tables import inert
 
-_BYTES_PER_PAIR = 16  # x and y in float64, for each view and point, seen or not.
+# What a fit needs for each view and point, seen or not: x and y in float64, about six times over.
+BYTES_PER_PAIR = 100
 
 
 @dataclass(frozen=True)
@@ -66,9 +67,9 @@ def numbered(count: int) -> list[str]:
 
 
 def require_room(path: Path, views: int, points: int) -> None:
-    """Refuse counts whose array of tracks cannot fit in memory."""
+    """Refuse counts whose tracks could not be fitted in memory."""
     require_memory(
-        _BYTES_PER_PAIR * views * points,
+        BYTES_PER_PAIR * views * points,
         f"{path}, with {views:,} views of {points:,} points,",
         "use a part of the scene",
     )

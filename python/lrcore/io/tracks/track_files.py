@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ..._data import as_array, is_sparse
-from ..._support import Array
+from ..._support import Array, require_memory
 from ..tables.compressed import unpack
 from ..tables.delimited import decode
 from ..tables.formats import is_array_file, is_text_name
@@ -16,7 +16,7 @@ from ..tables.numbers import sentinels
 from .bundles import BAL_START, BUNDLER_START, read_bal, read_bundler
 from .colmap import PARTS, read_colmap
 from .matrix_layout import POINT_ROWS, VIEW_ROWS, as_tracks, matrix_layout, without_marks
-from .record import TrackFile, numbered
+from .record import BYTES_PER_PAIR, TrackFile, numbered
 from .track_tables import OBSERVATIONS, read_table
 
 LAYOUTS = (VIEW_ROWS, POINT_ROWS, OBSERVATIONS, "bal", "bundler", "colmap")
@@ -96,6 +96,11 @@ def _from_arrays(
             "or a row for each point"
         )
     name = chosen(path, "matrix of tracks", names, variable)
+    require_memory(
+        BYTES_PER_PAIR * arrays[name].size / 2,
+        f"{path}, with tracks of shape {arrays[name].shape},",
+        "use a part of the scene",
+    )
     tracks = as_array("tracks", arrays[name]).astype(float)
     tracks[np.isin(arrays[name], sentinels(missing))] = np.nan
     if rotations is not None and rotations.ndim == 2 and rotations.size % 6 == 0:
