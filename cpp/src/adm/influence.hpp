@@ -91,17 +91,17 @@ struct InfluenceRule {
       // Every comparison with NaN is false, which makes a gap's influence zero.
       P e = t;
       if constexpr (Kind == Influence::kSquare) {
-        const P scaled = pand(pcmp_eq(t, t), pmul(t, bound));
+        const P scaled = where(pcmp_eq(t, t), pmul(t, bound));
         residual = pmadd(scaled, scaled, residual);
-        e = pand(pcmp_eq(t, t), pmul(pmul(scaled, bound), step));
+        e = where(pcmp_eq(t, t), pmul(pmul(scaled, bound), step));
       } else if constexpr (Kind == Influence::kReject) {
         const P scaled = pmul(t, bound);
-        e = pand(pcmp_le(pabs(scaled), one), pmul(scaled, bound));
+        e = where(pcmp_le(pabs(scaled), one), pmul(scaled, bound));
       } else if constexpr (Kind == Influence::kHuber) {
-        e = pand(pcmp_eq(t, t), pmul(pmax(pmin(pmul(t, bound), one), pnegate(one)), bound));
+        e = where(pcmp_eq(t, t), pmul(pmax(pmin(pmul(t, bound), one), pnegate(one)), bound));
       } else {
         const P fade = pmin(one, pdiv(pmul(limit, bound), pabs(t)));
-        e = pand(pcmp_eq(t, t), pmul(pmax(pmin(t, bound), pnegate(bound)), fade));
+        e = where(pcmp_eq(t, t), pmul(pmax(pmin(t, bound), pnegate(bound)), fade));
       }
       if constexpr (Kind == Influence::kMultiplier) {
         store(multiplier + i, e);

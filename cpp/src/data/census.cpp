@@ -31,7 +31,7 @@ LineSummary summarise(const T* values, Index size) {
   for (; i + 2 * kLanes<T> <= size; i += 2 * kLanes<T>) {
     for (int half = 0; half < 2; ++half) {
       P x = load<P>(values + i + half * kLanes<T>);
-      if constexpr (SkipGaps) x = Eigen::internal::pand(x, Eigen::internal::pcmp_eq(x, x));
+      if constexpr (SkipGaps) x = where(Eigen::internal::pcmp_eq(x, x), x);
       largest[half] = pmax(largest[half], pabs(x));
       sum[half] = pmadd(x, shrink, sum[half]);
     }

@@ -46,6 +46,17 @@ EIGEN_ALWAYS_INLINE P pmax(const P& a, const P& b) {
   }
 }
 
+/// The value where a comparison held, and zero elsewhere. For a scalar, Eigen 5's true is one, and
+/// is no bit mask.
+template <class P>
+EIGEN_ALWAYS_INLINE P where(const P& holds, const P& value) {
+  if constexpr (std::is_arithmetic_v<P>) {
+    return holds != 0 ? value : 0;
+  } else {
+    return Eigen::internal::pand(holds, value);
+  }
+}
+
 /// P is a packet of T, or T itself.
 template <class P, class T>
 EIGEN_ALWAYS_INLINE P load(const T* from) {
