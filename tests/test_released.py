@@ -13,6 +13,7 @@ import shutil
 
 import numpy as np
 import pytest
+from scipy.sparse import csr_array
 
 import lrcore
 from lrcore.cli import main
@@ -88,6 +89,14 @@ def test_pickled_estimators_work_and_go_on_learning(released, inputs):
     assert imputer.get_params()["half_life"] == pca.get_params()["half_life"] == 500
     assert error(imputer.set_params(warm_start=True).fit_transform(Y), L) < 1e-5
     assert error(pca.inverse_transform(pca.set_params(warm_start=True).fit_transform(X)), L) < 1e-5
+
+
+def test_a_pickled_imputer_still_fills_absent_entries_beside_nan(released, inputs):
+    table = inputs["Y"].copy()
+    table[0, 0] = 0
+    assert (
+        error(unpickled(released / "imputer.pkl").transform(csr_array(table)), inputs["L"]) < 1e-5
+    )
 
 
 def test_results_keep_their_attributes():

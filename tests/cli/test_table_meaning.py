@@ -9,7 +9,12 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from scipy.signal import lfilter
 
+import lrcore
+from lrcore._api import fit_problem
+from lrcore._data import observe
+from lrcore.cli import main
 from lrcore.io.tables import open_source
 
 SIZE = np.random.default_rng(0).uniform(20, 90, 60).round(1)
@@ -91,6 +96,36 @@ def test_headers_and_totals_are_carried_through(run, top):
     assert float(written[-53].split(",")[1]) == pytest.approx(SIZE[7], rel=1e-4)
 
 
+@pytest.mark.parametrize("at", [0, 1, 59])
+def test_a_leading_zero_in_any_row_makes_a_column_of_codes(run, at):
+    codes = with_gap(["007" if i == at else 100 + 37 * i % 800 for i in range(60)])
+    summary, written = filled(run, lines(with_gap(SIZE), 3 * SIZE, codes, header="a,b,agent"))
+    assert (summary["carried"], summary["filled"]) == (["agent"], 1)
+    assert written[8].endswith(",")
+
+
+@pytest.mark.parametrize("name", ["out.parquet", "out.xlsx"])
+def test_carried_columns_keep_their_spelling_in_typed_formats(run, name):
+    carried = {"icd": ["250.00", "401.1"], "phone": ["+49301", "5"], "part": ["12E3", "AB"]}
+    columns = [30 * cells for cells in carried.values()]
+    content = lines(with_gap(SIZE), 3 * SIZE, *columns, range(60), header="a,b,icd,phone,part,id")
+    Path("in.csv").write_text(content)
+    run("complete", "in.csv", "-o", name, "--ignore", "icd,phone")
+    table = pd.read_excel(name, dtype=object) if name == "out.xlsx" else pd.read_parquet(name)
+    assert table[[*carried, "id"]][:2].to_dict("list") == carried | {"id": [0, 1]}
+    assert table["a"][7] == pytest.approx(SIZE[7], rel=1e-4)
+
+
+@pytest.mark.parametrize("memory", [0, 0.9])
+def test_a_long_tables_order_is_used_even_if_only_its_noise_is_smooth(run, memory):
+    rng = np.random.default_rng(0)
+    noise = lfilter([1], [1, -memory], rng.normal(size=(6000, 5)), axis=0)
+    table = rng.normal(0, 40, (6000, 1)) * np.arange(1, 6) + noise
+    table[rng.random(table.shape) < 0.05] = np.nan
+    summary, _ = filled(run, lines(*table.round(3).T, header="a,b,c,d,e"))
+    assert summary["ordered"] == (memory > 0)
+
+
 def test_the_user_says_which_columns_are_data(run):
     content = lines(with_gap(range(60)), SIZE, with_gap(2 * SIZE), 3 * SIZE, header="id,b,c,d")
     assert filled(run, content, "--ignore", "c")[0]["carried"] == ["id", "c"]
@@ -131,6 +166,51 @@ def test_rpca_leaves_nameless_ids_alone(run):
     Path("in.csv").write_text(lines(ids, SIZE, 2 * SIZE, 3 * SIZE + SIZE[::-1] / 9, 4 * SIZE))
     assert run("rpca", "in.csv", "-o", "out.csv")["left_alone"] == ["1"]
     assert "9999999," in Path("out.csv").read_text()
+
+
+@pytest.mark.parametrize(
+    ("separator", "decimal", "cell", "value"),
+    [
+        (";", ",", "500,25", "500.25"),
+        (",", ".", "5,002.50", "5002.5"),
+        (";", ",", "5.002", "5002.0"),
+    ],
+)
+def test_the_list_of_outliers_has_a_plain_number_and_the_files_text(
+    run, separator, decimal, cell, value
+):
+    table = [[f"{k * v:.2f}".replace(".", decimal) for k in range(1, 6)] for v in SIZE]
+    table[9][1] = cell
+    with Path("in.csv").open("w", newline="") as file:
+        csv.writer(file, delimiter=separator).writerows([list("abcde"), *table])
+    Path("out.outliers.csv").write_text("row,column,value,expected,standard_deviations\n")
+    run("rpca", "in.csv", "-o", "out.csv")
+    (listed,) = csv.DictReader(Path("out.outliers.csv").read_text().splitlines())
+    assert (listed["number"], listed["value"]) == (value, cell)
+    assert float(listed["expected"]) == pytest.approx(2 * SIZE[9], rel=1e-3)
+
+
+@pytest.mark.parametrize(("command", "rank"), [("complete", None), ("rpca", None), ("rpca", 1)])
+def test_a_checkpoint_of_the_standardised_table_starts_afresh(run, capsys, command, rank):
+    table = np.outer(SIZE, range(1, 6))
+    table[7, 1] = np.nan
+    known = [column[~np.isnan(column)] for column in table.T]
+    if command == "complete":
+        standardised = (table - [c.mean() for c in known]) / [c.std() for c in known]
+        fit_problem(observe(standardised), None, (False, True), "auto", {}, path="c.npz")
+    else:
+        spreads = [1.4826 * np.median(abs(c - np.median(c))) for c in known]
+        centres = 0 if rank else [np.median(c) for c in known]
+        lrcore.rpca((table - centres) / spreads, rank, checkpoint="c.npz")
+    words = [command, "in.csv", "-o", "out.csv", "--checkpoint", "c.npz"]
+    words += ["--rank", str(rank)] * bool(rank)
+    Path("in.csv").write_text(lines(*table[::-1].T))
+    assert "not a checkpoint of this call" in run(*words, fails=True)
+    Path("in.csv").write_text(lines(*table.T))
+    for is_old in (True, False):
+        assert main(words) == 0
+        assert ("starting afresh" in capsys.readouterr().err) == is_old
+        assert np.loadtxt("out.csv", delimiter=",")[7, 1] == pytest.approx(2 * SIZE[7], rel=1e-3)
 
 
 def test_the_list_of_outliers_does_not_replace_the_users_file(run):

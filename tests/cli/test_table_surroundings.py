@@ -17,6 +17,8 @@ from lrcore.io.tracks import read_tracks
 COMMENTS = ["#", "# Retrieved 2020-02-20, 16:35", '# a 5" gauge,"open', "#see p. 3", "# x\ty;1|2"]
 NOTES = ["", "Source: a survey", '"Wet" days only', "Table 3 of 12; draft", "Revised in May, 2020"]
 MARKS = ["{}"] * 6 + ["{} p", "{} ep", "{}*", "{} [b]", "({})"]
+ENDINGS = ["\n", "\r\n", "\r"]
+ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"]
 STRAYS = ["<0.15", "7/2", "tbc", "[c]", ": c", "#DIV/0!", "inf", "3 kg", "2 bn"]
 
 
@@ -47,7 +49,7 @@ def read(tmp_path):
 
 
 @settings(max_examples=40, suppress_health_check=[HealthCheck.function_scoped_fixture])
-@given(st.integers(0, 2**32), st.sampled_from(",;\t|"), st.sampled_from(["\n", "\r\n"]), st.data())
+@given(st.integers(0, 2**32), st.sampled_from(",;\t|"), st.sampled_from(ENDINGS), st.data())
 def test_a_wrapped_table_gets_the_clean_tables_fills(run, seed, separator, ending, data):
     rng, width = np.random.default_rng(seed), data.draw(st.integers(4, 7))
     clean = [["site", *"abcdefg"[:width]], *readings(seed, rng.integers(15, 40), width)]
@@ -67,11 +69,11 @@ def test_a_wrapped_table_gets_the_clean_tables_fills(run, seed, separator, endin
     extras = st.lists(st.sampled_from([*COMMENTS, *NOTES, label, total]), max_size=4)
     preface = rng.choice(COMMENTS + NOTES[:-1], data.draw(st.sampled_from([0, 400]))).tolist()
     top = preface + data.draw(extras) + clean[:1]
-    top += [["", *rng.choice(["", "m", "degC", "%"], width)]] * data.draw(st.booleans())
+    top += [["", *rng.choice(["", "m", "°C", "%"], width)]] * data.draw(st.booleans())
     places = data.draw(st.sets(st.integers(0, len(wrapped)), max_size=3)) | {len(wrapped)}
     for place in sorted(places, reverse=True):
         wrapped[place:place] = expected[place:place] = data.draw(extras)
-    encoding = data.draw(st.sampled_from(["utf-8", "utf-8-sig", "utf-16"]))
+    encoding = data.draw(st.sampled_from(ENCODINGS))
     before, after = (ending.join(lines(top + rows, separator)) for rows in (wrapped, expected))
     Path("in.csv").write_bytes(before.encode(encoding))
     run("complete", "in.csv", "-o", "out.csv")
@@ -103,6 +105,22 @@ def test_the_data_is_the_largest_block(read, rows, skipped):
     np.testing.assert_array_equal(source.matrix, VALUES)
     assert source.labels[1] == list("abcd")
     assert said == ({"rows_carried": {"rows": skipped}} if skipped else {})
+
+
+@pytest.mark.parametrize(
+    ("rows", "told"),
+    [
+        (["a,b,c", "1.5,2,3", "4,tbc,tbc,see note", "2.5,4,6"], [3]),
+        (["a,b,c,d", "1.5,2,3,4", "2.5,4,6,8", "7,lost,lost"], [4]),
+        (["1.5,tbc,3", "2.5,4,6", "3.5,6,9"], [1]),
+        (["7", "1.5,tbc,3", "2.5,4,6", "3.5,6,9"], [1, 2]),
+        (["5,2,9", "a,b,c", "1.5,2,3", "2.5,4,6"], [1]),
+        (["name,a,b", "x,1.5,2", "y,2.5,4", "", "2020"], [5]),
+        (["name,2018,2019,2020", *(f"n{i},{i}.5,9,{i}" for i in range(5))], []),
+    ],
+)
+def test_a_row_with_a_number_is_fitted_or_told_of(read, rows, told):
+    assert read(rows)[1].get("rows_carried", {"rows": []})["rows"] == told
 
 
 def test_sparse_last_rows_are_data_where_they_are_like_the_rest(read):

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.signal import lfilter
+from scipy.sparse import csr_array
 from sklearn.compose import make_column_transformer
 from sklearn.datasets import load_breast_cancer, load_wine
 from sklearn.preprocessing import OneHotEncoder
@@ -153,6 +154,17 @@ def test_empty_rows_and_columns_are_named():
         np.testing.assert_allclose(model.transform(frame)[3], model.mean_, atol=1e-3)
     with pytest.warns(UserWarning, match="column c5 has no observation"):
         model.fit(frame.assign(c5=np.nan))
+
+
+def test_the_caller_may_say_what_absent_entries_are():
+    table = np.outer(np.arange(1.0, 41), [1, 2, 3, 4])
+    table[9, 0] = 0
+    assert LowRankImputer(1, absent="zero").fit_transform(csr_array(table))[9, 0] == 0
+    table[20, 2] = np.nan
+    filled = LowRankImputer(1, absent="missing").fit_transform(csr_array(table))
+    np.testing.assert_allclose(filled[[9, 20], [0, 2]], [10, 63], rtol=1e-2)
+    with pytest.raises(ValueError, match="absent must be"):
+        LowRankImputer(absent="nan").fit(table)
 
 
 def test_a_sparse_matrix_that_stores_nan_keeps_its_zeros():

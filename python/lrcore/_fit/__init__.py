@@ -1,6 +1,6 @@
 """The result of a call, its file format, checkpoints, and the driver of the iterations."""
 
-from .checkpoint import Checkpoint, PathLike
+from .checkpoint import Checkpoint, PathLike, discard_standardised
 from .control import MAX_ITER, Control, Options
 from .diagnostics import finished, is_scarce, mostly_flagged
 from .estimate import Centring, Estimate, centred
@@ -29,6 +29,7 @@ __all__ = [
     "PathLike",
     "Spread",
     "centred",
+    "discard_standardised",
     "entry_size",
     "finished",
     "is_scarce",

@@ -7,9 +7,11 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from .. import _core
-from .._data import Observed
-from .._support import check_writable
+from .._data import Observed, observe
+from .._support import Array, check_writable, deferred, warn
 from .result import Fit, Offsets, load
 
 PathLike = str | os.PathLike[str] | None
@@ -78,3 +80,37 @@ class Checkpoint:
                 "choose another path, and pass the saved fit as init to start from it"
             )
         return saved
+
+
+def discard_standardised(
+    path: Path | None, table: Array, rank: int | None, robust: bool = False
+) -> None:
+    """Remove the checkpoint that a command of release 0.1 left for this table and rank.
+
+    That release fitted the standardised table, with another model, so its state cannot be resumed.
+    """
+    if path is None or not path.is_file():
+        return
+    standardised = _standardised(table, robust, centred=not robust or rank is None)
+    if np.array_equal(standardised, table, equal_nan=True):
+        return
+    call = {"robust": 1} if robust else {"robust": 0, "centred": 2}
+    try:
+        with deferred():
+            Checkpoint.of(observe(standardised), path, rank, **call)
+    except ValueError:
+        return
+    warn("checkpoint_outdated", f"{path} is from an earlier release; starting afresh", path=path)
+    path.unlink()
+
+
+def _standardised(table: Array, robust: bool, centred: bool) -> Array:
+    """As release 0.1 had it, to the last bit, since the identity holds a checksum of the values."""
+    centres, scales = np.zeros(table.shape[1]), np.ones(table.shape[1])
+    for index, column in enumerate(table.T):
+        if (values := column[~np.isnan(column)]).size:
+            centre = np.median(values) if robust else values.mean()
+            spread = 1.4826 * np.median(abs(values - centre)) if robust else 0.0
+            scales[index] = spread or values.std() if np.ptp(values) else abs(centre) or 1.0
+            centres[index] = centre if centred else 0.0
+    return np.asarray((table - centres) / scales)

@@ -8,7 +8,7 @@ import numpy as np
 from .. import _core
 from .._api import fit_problem
 from .._data import Observed, with_nan
-from .._fit import MAX_ITER, Control, Fit
+from .._fit import MAX_ITER, Control, Fit, discard_standardised
 from .._support import Diagnostic, deferred, emit, warn
 from ..io.tables import GridSource, check_output
 from ..solvers._bayes import ordered_model, panel_fills
@@ -39,6 +39,8 @@ def run(arguments: Namespace) -> None:
                 "the input has no missing values; "
                 "if a number or a word marks them, pass it with --missing",
             )
+        if kind == "table":
+            discard_standardised(arguments.checkpoint, work.source.matrix, arguments.rank)
         with deferred() as said:
             fit = fit_problem(
                 data,

@@ -13,7 +13,7 @@ from ..io.tables import inert
 
 _CELL = np.dtype([("size", "f8"), ("row", "i8"), ("col", "i8"), ("expected", "f8")])
 _READ_AT_ONCE = 1024
-_HEADER = ("row", "column", "value", "expected", "standard_deviations")
+_HEADER = ("row", "column", "value", "expected", "standard_deviations", "number")
 
 
 def refuse_to_replace(path: Path) -> None:
@@ -22,7 +22,7 @@ def refuse_to_replace(path: Path) -> None:
         return
     with path.open("rb") as file:
         header = file.readline(200).strip().decode(errors="replace").split(",")
-    if tuple(header) not in (_HEADER, _HEADER[:-1]):  # Earlier releases wrote four columns.
+    if tuple(header) != _HEADER[: max(len(header), 4)]:  # Earlier releases wrote 4 or 5 columns.
         raise ValueError(f"{path} exists, and lrcore did not write it; move it, or pass --force")
 
 
@@ -46,13 +46,14 @@ class FlaggedCells:
         self._ends.append(len(self) + len(cells))
 
     def write(self, path: Path, describe: Callable[[int, int, float], tuple[str, ...]]) -> None:
-        """describe(row, col, expected) gives all but the last column, as the input would."""
+        """describe(row, col, expected) gives every column but the size."""
         batches = map(self._batch, self._ends[:-1], self._ends[1:])
         with path.open("w", encoding="utf-8", errors="replace", newline="") as file:
             writer = csv.writer(file)
             writer.writerow(_HEADER)
             for size, row, col, expected in heapq.merge(*batches, key=lambda cell: -cell[0]):
-                writer.writerow([*map(inert, describe(row, col, expected)), f"{size:.3g}"])
+                *cells, number = map(inert, describe(row, col, expected))
+                writer.writerow([*cells, f"{size:.3g}", number])
 
     def _batch(self, first: int, last: int) -> Iterator[tuple[float, int, int, float]]:
         for start in range(first, last, _READ_AT_ONCE):

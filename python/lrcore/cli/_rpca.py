@@ -8,7 +8,7 @@ import numpy as np
 from .. import _core
 from .._api import fit_robustly
 from .._data import Observed
-from .._fit import Fit
+from .._fit import Fit, discard_standardised
 from .._support import Array, MatrixLike, warn
 from ..io.tables import GridSource, Table, as_text, unpacked_name
 from ..solvers._validation import SIGMAS_PER_MEDIAN
@@ -33,6 +33,8 @@ def run(arguments: Namespace) -> None:
         # A rank that is given counts the means.
         centring = False, is_table and arguments.rank is None
         units = _core.robust_units(data.kernel)[1] if is_table else np.ones(data.shape[1])
+        if source.kind == "table":
+            discard_standardised(arguments.checkpoint, source.matrix, arguments.rank, robust=True)
         fit, _ = fit_robustly(
             data, arguments.rank, centring, "auto", work.options, arguments.checkpoint, units
         )
@@ -57,12 +59,12 @@ def run(arguments: Namespace) -> None:
         filled = work.write(replacements, outliers, list_cells)
 
         def described(row: int, col: int, expected: float) -> tuple[str, ...]:
-            number = (
-                source.digits(row, col, expected)
-                if isinstance(source, GridSource)
-                else as_text(expected)
-            )
-            return *source.label(row, col), source.text(row, col), number
+            text = source.text(row, col)
+            if isinstance(source, GridSource):
+                numbers = source.digits(row, col, expected), source.number(row, col)
+            else:
+                numbers = as_text(expected), text
+            return *source.label(row, col), text, *numbers
 
         flagged.write(work.files[listing], described)
         work.say(

@@ -28,10 +28,6 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, SubspaceModel):  # 
 
     Fills keep a column's sign, and stay in the range of a column of flags or of a few levels.
 
-    The absent entries of a sparse matrix are missing, unless it stores NaN or the matrix given to
-    `fit` did. Then NaN marks missing values and absent entries are zeros, as in a
-    ColumnTransformer's output.
-
     Parameters
     ----------
     n_components : int, optional
@@ -43,6 +39,9 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, SubspaceModel):  # 
         as far as held-out values show that it helps.
     sample_posterior : bool, default False
         Whether each `transform` draws its fills afresh, for multiple imputation.
+    absent : {"auto", "missing", "zero"}, default "auto"
+        What the absent entries of a sparse matrix are. With "auto" they are missing, unless it
+        stores NaN or the matrix given to `fit` did, as a ColumnTransformer's output does.
     half_life, tol, max_iter, random_state, warm_start
         As for `RobustPCA`.
 
@@ -70,6 +69,7 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, SubspaceModel):  # 
         warm_start: bool = False,
         ordered: bool = False,
         sample_posterior: bool = False,
+        absent: Literal["auto", "missing", "zero"] = "auto",
     ) -> None:
         self.n_components = n_components
         self.min_value = min_value
@@ -81,9 +81,10 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, SubspaceModel):  # 
         self.warm_start = warm_start
         self.ordered = ordered
         self.sample_posterior = sample_posterior
+        self.absent = absent
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        state = {"ordered": False, "sample_posterior": False} | state
+        state = {"ordered": False, "sample_posterior": False, "absent": "auto", **state}
         if "_ridge" in state:  # From when every row was fitted robustly, under this ridge.
             ones = np.ones(len(state["mean_"]))
             ridge = np.maximum(state.pop("_ridge"), 1e-12)
@@ -94,6 +95,7 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, SubspaceModel):  # 
                 "_model": FactorModel.certain(
                     units, np.column_stack([directions, 0 * ones]), noise
                 ),
+                "absent": "missing",
                 "_farthest": -1.0,
                 "_series": None,
                 "_limits": (-np.inf * ones, np.inf * ones, ones < 0, ones),
@@ -111,12 +113,16 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, SubspaceModel):  # 
         return super().partial_fit(X, y, sample_weight)
 
     def _samples(self, X: MatrixLike, reset: bool) -> MatrixLike:
+        if self.absent not in ("auto", "missing", "zero"):
+            raise ValueError(f'absent must be "auto", "missing" or "zero", got {self.absent!r}')
         if reset:
             self._absent = None
         return super()._samples(X, reset)
 
     def _from_sparse(self, pattern: Pattern, values: Array, reset: bool) -> MatrixLike:
         matrix, stores_nan = pattern.matrix(values), np.isnan(values).any()
+        if self.absent != "auto":
+            return with_nan(matrix, absent=0) if self.absent == "zero" else with_nan(matrix)
         has_absent = len(values) < math.prod(pattern.shape)
         if reset:
             self._absent = "zeros" if stores_nan else "gaps" if has_absent else None

@@ -72,7 +72,7 @@ def _read_table(path: Path) -> Array:
     grid = read_grid(path, None)
     # A first line that only counts the lights says nothing new.
     if any(sum(map(bool, row)) > 1 for row in grid.rows):
-        grid.rows[:1] = [[] if sum(map(bool, row)) == 1 else row for row in grid.rows[:1]]
+        grid.rows = [[] if sum(map(bool, grid.rows[0])) == 1 else grid.rows[0], *grid.rows[1:]]
     layout = find_layout(grid, (), None)
     return layout.numbers(measured_columns(layout, layout.used_columns()))
 

@@ -7,7 +7,9 @@ from itertools import compress
 import numpy as np
 
 from ..._support import Array
+from .cells import Rows
 from .grid import Grid
+from .numbers import Kind
 
 _LEVELS = 4  # Header rows that may hold numbers.
 _TOTAL = re.compile(r"(grand |sub-?)?(totals?|sum):?", re.IGNORECASE)
@@ -17,17 +19,18 @@ _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])")  # Not a spreadsheet's error, su
 class Block:
     """The data's `rows`, its `headers` with that of the names first, and `skipped` rows of numbers.
 
+    `unfitted` adds notes and headers that hold a number, but not totals, comments or a preface.
     In the columns of numbers, a row is wordy if words outnumber its numbers and those are whole.
     Any other row with numbers is a record, and a solid one if it has over half as many as usual.
     """
 
-    def __init__(self, grid: Grid, values: Array, words: Array) -> None:
-        self._cells, numbers = grid.rows, ~np.isnan(values)
-        self._lengths = np.array(list(map(len, grid.rows)), int)
-        self._filled = np.array([sum(map(bool, map(str.strip, row))) for row in grid.rows])
-        firsts = [next(filter(None, map(str.strip, row)), "") for row in grid.rows]
+    def __init__(self, grid: Grid, rows: Rows, values: Array, kinds: Array) -> None:
+        self._cells, self._lengths, index = rows, rows.lengths, np.arange(len(rows))
+        numbers, words, filled = ~np.isnan(values), kinds == Kind.WORD, kinds != Kind.BLANK
+        self._filled = filled.sum(axis=1)
+        firsts = list(map(str.strip, rows.column(index, filled.argmax(axis=1))))
         held = numbers.sum(axis=1)
-        self._comments = _comments(grid.rows, held) & (not grid.named)
+        self._comments = _comments(rows, firsts, held) & (not grid.named)
         totals = _totals(firsts, (held > 0) & ~self._comments)
         # A last row of formulas, under a row that has plain numbers, sums up the others.
         if len(ends := np.flatnonzero(held)[-2:].tolist()) == 2:
@@ -39,10 +42,10 @@ class Block:
         self.width = int(np.bincount(self._lengths, held, 1).argmax())
         voters = (held > 0) & (self._lengths >= self.width)
         numeric = numbers[voters].sum(axis=0) > words[voters].sum(axis=0)
-        self._values, self._words = values[:, numeric], words & numeric
+        self._values, self._numeric, self._words = values, numeric, words & numeric
         self._numbers = numbers & numeric
         self._n_numbers, self._n_words = self._numbers.sum(axis=1), self._words.sum(axis=1)
-        self._is_whole = np.count_nonzero(self._values % 1 > 0, axis=1) == 0
+        self._is_whole = ~((np.floor(values) < values) & numeric).any(axis=1)
         self._wordy = (self._n_words > self._n_numbers) & self._is_whole
         self._records = (self._n_numbers > 0) & ~self._wordy & (held > 0)
         if not (counts := self._n_numbers[self._records]).size:
@@ -50,25 +53,38 @@ class Block:
         self._solid = self._records & (2 * self._n_numbers > np.median(counts.repeat(counts)))
         # A row under an ID that the records repeat is one of them, whatever else it holds.
         self._has_id = np.zeros(len(firsts), bool)
-        for index in np.flatnonzero(~numeric[: self.width]).tolist():
-            cells = [grid.cell(row, index) for row in range(len(firsts))]
+        for column in np.flatnonzero(~numeric[: self.width]).tolist():
+            cells = rows.column(index, column)
             seen = Counter(filter(None, compress(cells, self._solid)))
             self._has_id |= (self._filled > 1) & [seen[cell] > 1 for cell in cells]
         self._wordy &= ~(self._has_id & (self._filled >= self.width))
-        self.headers, data = [0], np.arange(len(firsts)) > 0
+        self.headers, data = [0], index > 0
+        self._scale = 0 if grid.named else -1  # A row of numbers that is known to hold names.
         if not grid.named:
             self.headers, data = self._extent(self._largest() & ~self._notes(firsts))
         self.rows = np.flatnonzero(data & ~totals)
-        is_below = np.arange(len(data)) > (self.headers[0] if self.headers else data.argmax())
+        is_below = index > (self.headers[0] if self.headers else data.argmax())
         is_aligned = (self._lengths == self.width) & (self._n_numbers > 0)
         left = np.where(is_below, self._records | is_aligned, self._solid) & ~data & ~totals
-        named = [grid.rows[row] for row in self.headers]
-        self.skipped = [row for row in np.flatnonzero(left).tolist() if grid.rows[row] not in named]
+        is_header = self._repeats(self.headers)
+        self.skipped = np.flatnonzero(left & ~is_header)
+        has_names = any(self._wordy[row] or row == self._scale for row in self.headers[:1])
+        is_preface = has_names & ~is_below & (index < self._solid.argmax())
+        is_told = np.where(is_header, self._records, ~is_preface) & (held > 0)
+        is_told &= ~data & ~self._repeats([self._scale] * (self._scale >= 0))
+        self.unfitted = np.union1d(self.skipped, np.flatnonzero(is_told))
+
+    def _repeats(self, rows: list[int]) -> Array:
+        """Which rows have the same cells as one of these."""
+        named = [self._cells[row] for row in rows]
+        found = np.isin(self._n_words, self._n_words[rows])
+        found[found] = [self._cells[row] in named for row in np.flatnonzero(found)]
+        return found
 
     def _notes(self, firsts: list[str]) -> Array:
         """Comments, rows of words, and short rows with more words than a label has."""
-        longest = max(len(first.split()) for first in compress(firsts, self._solid))
-        is_prose = np.array([len(first.split()) > longest for first in firsts])
+        sizes = np.array([len(first.split()) for first in firsts])
+        is_prose = sizes > sizes[self._solid].max()
         short, lone = self._lengths < self.width, (self._filled == 1) & (self._n_numbers == 0)
         notes = (short | lone) & (is_prose | (self._n_words > 0) | (short & lone)) & ~self._solid
         notes |= self._wordy & ((self._n_numbers == 0) | (self._lengths != self.width))
@@ -93,11 +109,12 @@ class Block:
         """
         solid, index = np.flatnonzero(block & self._solid), np.arange(len(block))
         first, last = int(solid[0]), solid[-1]
-        headers, row = self._headers(first), self._values[first]
+        headers, row = self._headers(first), self._values[first, self._numeric]
         is_named = bool(headers) and self._n_words[headers[0]] == len(row)
         is_open = not is_named or self._cells[first][-1].startswith("(")  # As in (1), (2), (3).
-        is_scale = is_open and _is_scale(row, self._values[block & (index > first)])
-        if is_scale or (self._n_words[first] and not headers):
+        if is_open and _is_scale(row, self._values[np.ix_(block & (index > first), self._numeric)]):
+            self._scale = first
+        if self._scale == first or (self._n_words[first] and not headers):
             headers = [*headers, first] if is_named else [first]
         blanks = index[(self._filled == 0) & self._filled[max([first, *headers]) + 1 : last].all()]
         start = max(headers or blanks[blanks < first], default=-1)
@@ -105,12 +122,11 @@ class Block:
         data[:first] &= ~self._wordy[:first]
         if not (short := data & (self._lengths < self.width))[first : last + 1].any():
             data &= ~short | self._has_id
-        named = [self._cells[row] for row in headers]
-        return headers, data & [cells not in named for cells in self._cells]
+        return headers, data & ~self._repeats(headers)
 
     def _headers(self, first: int) -> list[int]:
         """The fullest row of names above the data, the nearest of equals, and its neighbours."""
-        columns, lengths = self._values.shape[1], self._lengths
+        columns, lengths = self._numeric.sum(), self._lengths
         is_full = 2 * (self._n_words + self._n_numbers) > columns - (columns > 2)
         is_full &= self._filled >= min(2, self.width)
         is_full &= ~self._comments | (lengths == self.width)
@@ -128,10 +144,12 @@ class Block:
         return [names, *above, *below]
 
 
-def _comments(rows: list[list[str]], numbers: Array) -> Array:
+def _comments(rows: Rows, firsts: list[str], numbers: Array) -> Array:
     """The rows that begin with #, unless that is how the labels of most numbers begin."""
-    hashed = np.array([bool(row and _COMMENT.match(row[0])) for row in rows], bool)
-    labels = hashed & np.array([bool(row and row[0][1:2].strip()) for row in rows], bool)
+    hashed, labels = np.zeros((2, len(rows)), bool)
+    for row in (row for row, first in enumerate(firsts) if first[:1] == "#"):
+        hashed[row] = bool(_COMMENT.match(cell := rows.cell(row, 0)))
+        labels[row] = hashed[row] and bool(cell[1:2].strip())
     return hashed & ~labels if numbers[labels].sum() > numbers[~hashed].sum() else hashed
 
 

@@ -68,7 +68,7 @@ def warn_of_carried(layout: Layout, columns: Sequence[int]) -> None:
     if counts:
         message = "cells that are not numbers stay as they are, unless --missing names them"
         warn("cells_carried", f"{message}: {', '.join(listed)}", counts=counts)
-    if rows := layout.skipped:
+    if rows := layout.unfitted:
         message = f"rows unlike the data stay as they are ({len(rows)}, from row {rows[0]})"
         warn("rows_carried", message, rows=rows)
 
@@ -76,11 +76,9 @@ def warn_of_carried(layout: Layout, columns: Sequence[int]) -> None:
 def _is_label(layout: Layout, index: int) -> bool:
     values = layout.values[:, index]
     at = np.flatnonzero(~np.isnan(values))
-    is_whole = (values[at] % 1 == 0).all()
+    is_whole = not (np.floor(values) < values).any()
     # No mix of other codes gives the one that is missing.
-    if is_whole and is_named_as_code(layout, index):
-        return True
-    if re.fullmatch(r"0\d+", layout.cell(at[0], index)):
+    if index in layout.codes or (is_whole and is_named_as_code(layout, index)):
         return True
     if len(at) + layout.text[:, index].sum() < len(values) or not layout.has_header:
         return False

@@ -5,11 +5,12 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
+from .cells import END, UTF8, Rows, packed
 from .limits import check_cells
 from .numbers import is_number
 
@@ -24,6 +25,7 @@ _MARKS = (
 _UNMARKED = {"utf-8-sig": "utf-8", "utf-16": None, "utf-32": "utf-32-le"}
 # The csv module takes one character. This one is a lone surrogate, which no decoder gives.
 _STAND_IN = "\ud800"
+_NEEDS_QUOTES = re.compile(r'["\r\n]')
 _SAMPLE = 300  # Lines.
 
 
@@ -76,28 +78,41 @@ def _wide_encoding(head: bytes) -> str | None:
     return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
 
 
-def split(path: Path, text: str) -> tuple[list[list[str]], list[str], str]:
+def split(path: Path, text: str) -> tuple[Rows, list[str], str]:
     """The rows of cells, each row as it was written, and the separator."""
     check_cells(path, max(text.count("\n"), text.count("\r")), 1)
-    lines = io.StringIO(text, newline="").readlines()
+    lines = io.TextIOWrapper(io.BytesIO(text.encode(*UTF8)), *UTF8, newline="").readlines()
     separator = _separator(lines)
     if lines and separator != " ":
         check_cells(path, len(lines), text.count(separator) // len(lines))
-    rows, source, start = [], [], 0
-    while start < len(lines):
+    source: list[str] = []
+    rows = Rows(_packed_rows(path, lines, separator, source))
+    check_cells(path, len(rows), int(rows.lengths.max(initial=0)))
+    return rows, source, separator
+
+
+def _packed_rows(
+    path: Path, lines: list[str], separator: str, source: list[str]
+) -> Iterator[bytes]:
+    """Each row's text is added to `source`. Only quotes and leading spaces need the csv module."""
+    mark, padded, done = separator.encode(), f"{separator} ", 0
+    for start, line in enumerate(lines):
+        if start < done:
+            continue
+        if not ('"' in line or line[0] in " \r\n" or mark == b" " or padded in line):
+            source.append(line)
+            yield line.rstrip("\r\n").encode(*UTF8).replace(mark, END) + END
+            continue
         # A quote in a comment opens nothing.
-        end = start + 1 if lines[start].startswith("# ") else len(lines)
+        end = start + 1 if line.startswith("# ") else len(lines)
         try:
             row, count = _row(map(lines.__getitem__, range(start, end)), separator)
         except csv.Error as error:
-            row, count = [lines[start].strip()], 1
+            row, count = [line.strip()], 1
             if row[0][0] != "#" and any(map(is_number, row[0].split(separator))):
                 raise ValueError(f"{path}, line {start + 1}: bad quoting ({error})") from None
-        rows.append(row)
-        source.append("".join(lines[start : start + count]))
-        start += count
-    check_cells(path, len(rows), max(map(len, rows), default=0))
-    return rows, source, separator
+        source.append("".join(lines[start : (done := start + count)]))
+        yield packed(row)
 
 
 def _row(lines: Iterable[str], separator: str, strict: bool = True) -> tuple[list[str], int]:
@@ -132,26 +147,24 @@ def _separator(lines: list[str]) -> str:
 
 def quoted(cell: str, separator: str, always: bool = False) -> str:
     """A cell as a line must hold it."""
-    needed = separator in cell or re.search(r'["\r\n]', cell) or (separator == " " and not cell)
+    needed = separator in cell or _NEEDS_QUOTES.search(cell) or (separator == " " and not cell)
     return '"' + cell.replace('"', '""') + '"' if always or needed else cell
 
 
-def spliced(line: str, cells: list[str], separator: str, new: dict[int, str]) -> str:
-    """A row's `line`, which was read as `cells`, with nothing changed but the `new` cells."""
+def spliced(line: str, separator: str, new: dict[int, str]) -> str:
+    """A row's `line`, with nothing changed but the `new` cells."""
     body = line.strip() if separator == " " else line.rstrip("\r\n")
-    start = line.index(body)
-    between = re.compile("( +)" if separator == " " else f"({re.escape(separator)})")
-    pieces, parts = iter(between.split(body)), []
-    # Cells and separators alternate. A quoted cell takes back the separators that it holds.
-    for cell in cells or [""]:
-        count = 2 * len(between.findall(cell)) + 1 if separator in cell else 1
-        parts += ["".join([next(pieces, "") for _ in range(count)]), next(pieces, "")]
-    parts[-1:] = [separator, ""] * (max(new, default=0) + 1 - len(parts) // 2)
+    start, cells = line.index(body), body.split(separator)
+    if separator == " " or '"' in body:
+        # A cell takes the spaces before it, and the separators between its quotes.
+        pairs = re.findall(rf'(?s)( *(?:(?:"[^"]*")+|.*?))({re.escape(separator)}|\Z)', body)
+        cells = [cell for cell, _ in pairs[: [mark for _, mark in pairs].index("") + 1]]
+    cells += [""] * (max(new, default=0) + 1 - len(cells))
     for column, text in new.items():
-        old = parts[2 * column]
+        old = cells[column]
         before, after = old[: len(old) - len(old.lstrip(" "))], ""
         written = quoted(text, separator, always=old.lstrip(" ").startswith('"'))
         if old.strip(" ") and written == text:
             after = old[len(old.rstrip(" ")) :]
-        parts[2 * column] = before + written + after
-    return line[:start] + "".join(parts) + line[start + len(body) :]
+        cells[column] = before + written + after
+    return line[:start] + separator.join(cells) + line[start + len(body) :]

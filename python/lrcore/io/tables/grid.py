@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ..._support import require
+from .cells import Rows
 from .compressed import ZIP_SIGNATURE, unpack
 from .delimited import decode, split
 from .formats import OTHER_SPREADSHEETS, is_array_file, is_parquet, is_workbook
@@ -23,7 +24,7 @@ class Grid:
     """
 
     path: Path
-    rows: list[list[str]]
+    rows: Sequence[list[str]]
     source: list[str] | None = None
     encoding: str = "utf-8"
     mark: bytes = b""
@@ -52,6 +53,8 @@ class Grid:
 
     def cell(self, row: int, index: int) -> str:
         """Empty outside the row."""
+        if isinstance(self.rows, Rows):
+            return self.rows.cell(row, index)
         return self.rows[row][index] if 0 <= index < len(self.rows[row]) else ""
 
     def row_number(self, index: int) -> int:
@@ -76,9 +79,9 @@ def read_grid(path: Path, sheet: str | None, encoding: str | None = None) -> Gri
     if is_parquet(name) or (raw[:4] == raw[-4:] == b"PAR1" and 0 in raw[-8:]):
         return parquet_grid(Parquet(path, raw))
     text, encoding, mark, is_guess = decode(path, raw, encoding)
-    rows, source, separator = split(path, text)
+    cells, source, separator = split(path, text)
     is_csv = name.suffix.lower() == ".csv"
-    return Grid(path, rows, source, encoding, mark, separator, is_guess, is_csv)
+    return Grid(path, cells, source, encoding, mark, separator, is_guess, is_csv)
 
 
 def parquet_grid(file: Parquet, most_rows: int | None = None) -> Grid:

@@ -6,6 +6,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 from pathlib import Path
 
+import numpy as np
+
 from ..._support import require, warn
 from .cells import Body, Cell, Changes, changed
 from .compressed import packing
@@ -135,11 +137,15 @@ def _write_new_workbook(
     if grid.table is not None:
         cells = [cells[0], *zip(*map(column_values, grid.table.columns), strict=True)]
     rows, formats = [changed(row, changes.get(i, {})) for i, row in enumerate(cells)], {}
+    texts = set(np.flatnonzero(body.text.all(axis=0)).tolist()) if body else set()
+
+    def typed(row: Sequence[Cell]) -> list[Cell]:
+        return [cell if i in texts else as_value(cell, decimal) for i, cell in enumerate(row)]
+
     if grid.table is None:
         formats = with_numbers(rows, body) if body else {}
-        rows = [[as_value(cell, decimal) for cell in row] for row in rows]
-    more = ([as_value(cell, decimal) for cell in row] for row in extra)
-    write_workbook(path, chain(rows, more), formats)
+        rows = list(map(typed, rows))
+    write_workbook(path, chain(rows, map(typed, extra)), formats)
 
 
 def _separator(grid: Grid, name: Path) -> str:
@@ -165,13 +171,15 @@ def _lines(
         return separator.join(quoted(spelled(cell), separator) for cell in row)
 
     is_ended = source[-1].endswith(("\r", "\n"))
-    for index, row in enumerate(grid.rows):
+    for index in range(len(grid.rows)):
         if not is_same:
             is_open = index == len(grid.rows) - 1 and not is_ended
-            yield line(changed(row, changes.get(index, {}))) + ("" if is_open else ending)
-        elif index in changes:
-            new = {column: spelled(value) for column, value in changes[index].items()}
-            yield spliced(source[index], row, separator, new)
+            yield line(changed(grid.rows[index], changes.get(index, {}))) + (
+                "" if is_open else ending
+            )
+        elif values := changes.get(index):
+            new = {column: as_text(value, decimal) for column, value in values.items()}
+            yield spliced(source[index], separator, new)
         else:
             yield source[index]
     for more in extra:

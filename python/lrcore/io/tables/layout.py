@@ -1,15 +1,19 @@
 """Finds a grid's header and its rows of data, and reads their numbers."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain, compress, islice
 
 import numpy as np
 
 from ..._support import Array, warn
 from .block import Block
+from .cells import Rows, packed
 from .grid import Grid
-from .numbers import BRACKETED, are_debits, decimal_mark, is_number, mixed_units, parse
+from .numbers import BRACKETED, Kind, are_debits, decimal_mark, is_number, mixed_units, parse
 
+_CODE = re.compile(r"0\d+")
 _CELLS_READ = 200_000  # To find the decimal mark.
 
 
@@ -17,10 +21,12 @@ _CELLS_READ = 200_000  # To find the decimal mark.
 class Layout:
     """`values`, `text` and `locked` cover all columns of the data rows: `rows` of the grid.
 
-    `text` is what is neither a number nor a gap. `skipped` numbers the other rows of numbers.
+    `text` is what is neither a number nor a gap. `skipped` numbers the other rows of numbers, and
+    `unfitted` any that hold a number among the data. `codes` are the columns with a cell like 007.
     """
 
     grid: Grid
+    cells: Rows
     decimal: str
     rows: Array
     names: list[str]
@@ -29,15 +35,16 @@ class Layout:
     text: Array
     locked: Array
     skipped: list[int]
+    unfitted: list[int]
+    codes: set[int]
 
     def column(self, index: int) -> list[str]:
         """A column's cells in the data rows."""
-        rows = map(self.grid.rows.__getitem__, self.rows.tolist())
-        return [row[index].strip() if index < len(row) else "" for row in rows]
+        return list(map(str.strip, self.cells.column(self.rows, index)))
 
     def cell(self, row: int, index: int) -> str:
         """One cell of a data row."""
-        return self.grid.cell(self.rows[row], index).strip()
+        return self.cells.cell(self.rows[row], index).strip()
 
     def row_number(self, row: int) -> int:
         """A data row as the file counts it."""
@@ -72,19 +79,22 @@ class Layout:
 
 def find_layout(grid: Grid, missing: Sequence[str], decimal: str | None) -> Layout:
     """Parse every cell, and set comments, titles, headers, totals and notes aside."""
-    width = max(map(len, grid.rows), default=0)
-    cells = [cell for row in grid.rows for cell in (*row, *[""] * (width - len(row)))]
-    decimal, with_comma = [decimal] * 2 if decimal else _decimal_marks(grid, cells[:_CELLS_READ])
-    parsed = parse(cells, decimal, with_comma, missing)
-    values, text, words = (a.reshape(len(grid.rows), width) for a in parsed)
-    block = Block(grid, values, words)
-    rows, headers = _aligned(grid, block), block.headers
-    width = max(len(grid.rows[row]) for row in (*rows, *headers[:1]))
-    is_from_r = (  # R writes no name above its row names.
-        bool(headers)
-        and {len(grid.rows[row]) for row in rows} == {len(grid.rows[headers[0]]) + 1}
-        and bool(text[rows, 0].all())
+    cells = grid.rows if isinstance(grid.rows, Rows) else Rows(map(packed, grid.rows))
+    lengths = cells.lengths
+    decimal, with_comma = [decimal] * 2 if decimal else _decimal_marks(grid)
+    is_there = np.arange(lengths.max(initial=1)) < lengths[:, None]
+    values, kinds = np.full(is_there.shape, np.nan), np.full(is_there.shape, Kind.BLANK, np.uint8)
+    values[is_there], kinds[is_there] = parse(
+        cells.batches(), lengths.sum(), decimal, with_comma, missing
     )
+    block = Block(grid, cells, values, kinds)
+    rows, headers = _aligned(grid, block, lengths, kinds), block.headers
+    width = int(lengths[np.append(rows, headers[:1]).astype(int)].max())
+    values, kinds = values[rows, :width], kinds[rows, :width]
+    text = kinds >= Kind.REMARK
+    # R writes no name above its row names.
+    is_wider = bool(headers) and bool((lengths[rows] == lengths[headers[0]] + 1).all())
+    is_from_r = is_wider and bool(text[:, 0].all())
     levels = {row: [grid.cell(row, i - is_from_r).strip() for i in range(width)] for row in headers}
     names = levels[headers[0]] if headers else [""] * width
     if len(set(filter(None, names))) < sum(map(bool, names)):
@@ -92,20 +102,22 @@ def find_layout(grid: Grid, missing: Sequence[str], decimal: str | None) -> Layo
             " ".join(filter(None, (levels[r][i] for r in sorted(levels)))) for i in range(width)
         ]
     names = [name or str(i + 1) for i, name in enumerate(names)]
-    locked = np.zeros(values.shape, bool)
+    locked = np.zeros(is_there.shape, bool)
     for place in grid.locked:
         locked[place] = True
-    values, text, locked = (a[rows, :width] for a in (values, text, locked))
-    skipped = sorted(map(grid.row_number, {*block.skipped, *block.rows.tolist()} - set(rows)))
-    layout = Layout(
-        grid, decimal, np.array(rows), names, bool(headers), values, text, locked, skipped
-    )
+    misfits = np.setdiff1d(block.rows, rows, assume_unique=True)
+    left = (np.union1d(misfits, more).tolist() for more in (block.skipped, block.unfitted))
+    skipped, unfitted = (list(map(grid.row_number, part)) for part in left)
+    body = rows, names, bool(headers), values, text, locked[rows, :width]
+    layout = Layout(grid, cells, decimal, *body, skipped, unfitted, set())
     inside = np.zeros(values.shape, bool)
-    for index, column in enumerate(map(layout.column, range(width))):
+    for index in np.flatnonzero(((kinds == Kind.SPELT) & ~np.isnan(values)).any(axis=0)).tolist():
+        column = layout.column(index)
         mixed = mixed_units(column, values[:, index])
         values[mixed, index], text[mixed, index] = np.nan, True
-        if "(" in "".join(column):
-            inside[:, index] = [bool(BRACKETED.fullmatch(cell)) for cell in column]
+        inside[:, index] = [bool(BRACKETED.fullmatch(cell)) for cell in column]
+        if any(map(_CODE.fullmatch, compress(column, ~np.isnan(values[:, index])))):
+            layout.codes.add(index)
     if (inside := inside & ~np.isnan(values)).any():
         sign = "negative" if are_debits(values, inside) else "positive"
         values[inside] *= -1 if sign == "negative" else 1
@@ -113,8 +125,9 @@ def find_layout(grid: Grid, missing: Sequence[str], decimal: str | None) -> Layo
     return layout
 
 
-def _decimal_marks(grid: Grid, cells: list[str]) -> tuple[str, str]:
+def _decimal_marks(grid: Grid) -> tuple[str, str]:
     """The file's, and that of cells with a comma, which in a workbook are text among numbers."""
+    cells = list(islice(chain.from_iterable(grid.rows), _CELLS_READ))
     try:
         mark = decimal_mark([c for c in cells if "," in c or not grid.typed], grid.separator)
     except ValueError:
@@ -126,23 +139,23 @@ def _decimal_marks(grid: Grid, cells: list[str]) -> tuple[str, str]:
     return mark, mark
 
 
-def _aligned(grid: Grid, block: Block) -> list[int]:
+def _aligned(grid: Grid, block: Block, lengths: Array, kinds: Array) -> Array:
     """The rows whose cells fit under the names. Spaces cannot show what a short row lacks."""
     named = len(grid.rows[block.headers[0]]) if block.headers else block.width
     least, most = min(block.width, named), max(named, min(block.width, named + 1))
-    rows = block.rows.tolist()
-    long = {row for row in rows if "".join(grid.rows[row][most:]).strip()}
-    if 2 * len(long) > len(rows):
+    rows = block.rows
+    is_long, is_short = (kinds[rows, most:] != Kind.BLANK).any(axis=1), lengths[rows] < least
+    if 2 * is_long.sum() > len(rows):
+        first = rows[is_long.argmax()]
         raise ValueError(
-            f"{grid.path}, row {grid.row_number(min(long))} has {len(grid.rows[min(long)])} cells, "
+            f"{grid.path}, row {grid.row_number(first)} has {lengths[first]} cells, "
             f"where {named} are expected; does a value hold the separator {grid.separator!r}?"
         )
-    short = [row for row in rows if len(grid.rows[row]) < least]
     if grid.separator == " ":
-        long.update(short)
-    elif at := list(map(grid.row_number, short)):
+        is_long |= is_short
+    elif at := list(map(grid.row_number, rows[is_short].tolist())):
         message = f"{len(at)} rows are short, from row {at[0]}, and end in missing values"
         warn("short_rows", message, rows=at)
-    if not (rows := [row for row in rows if row not in long]):
+    if is_long.all():
         raise ValueError(f"{grid.path} has no rows of data")
-    return rows
+    return np.asarray(rows[~is_long])

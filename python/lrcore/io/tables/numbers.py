@@ -1,7 +1,8 @@
 """Reads numbers and gaps out of cells of text, whatever the decimal mark."""
 
 import re
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -20,6 +21,12 @@ _ANY_UNIT = re.compile("[%$€£¥₹₩]")
 _WITH_UNIT = re.compile(rf"([-+−]?)({_CURRENCY}\s?)?(.*?[\d.])(\s?(?:%|{_CURRENCY}))?", re.DOTALL)
 
 
+class Kind:
+    """Of a cell. SPELT is any number but a plain one. A REMARK is such as `<0.15` or `: c`."""
+
+    BLANK, GAP, PLAIN, SPELT, REMARK, WORD = range(6)
+
+
 def _pattern(decimal: str, group: str) -> re.Pattern[str]:
     whole = rf"(\d+|[1-9]\d{{0,2}}([{group} ]\d{{3}})+)"
     return re.compile(rf"[+-]?({whole}([{decimal}]\d*)?|[{decimal}]\d+)([eE][+-]?\d+)?", re.ASCII)
@@ -28,41 +35,50 @@ def _pattern(decimal: str, group: str) -> re.Pattern[str]:
 _NUMBER = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 
-def decimal_mark(cells: Sequence[str], separator: str) -> str:
+def decimal_mark(cells: Iterable[str], separator: str) -> str:
     """The mark that most cells can only have been written with."""
     votes, doubtful = {".": 0, ",": 0}, ""
-    for cell in map(_bare, cells):
-        if _EITHER.fullmatch(cell):
+    for written, count in Counter(cells).items():
+        if _EITHER.fullmatch(cell := _bare(written)):
             doubtful = cell if "," in cell or (separator == ";" and not doubtful) else doubtful
         elif (dot := bool(_NUMBER["."].fullmatch(cell))) != bool(_NUMBER[","].fullmatch(cell)):
-            votes["." if dot else ","] += 1
+            votes["." if dot else ","] += count
     if doubtful and not any(votes.values()):
         raise ValueError(f"{doubtful} may have a decimal mark or a thousands mark; pass --decimal")
     return "," if votes[","] > votes["."] else "."
 
 
 def parse(
-    cells: Sequence[str], decimal: str, with_comma: str, missing: Sequence[str]
-) -> tuple[Array, Array, Array]:
-    """The values or NaN, the cells that are not gaps either, and those of them that are words."""
-    gaps = GAPS | {_tidy(word).lower() for word in missing}
+    batches: Iterable[bytes], count: int, decimal: str, with_comma: str, missing: Sequence[str]
+) -> tuple[Array, Array]:
+    """The value or NaN, and the kind, of `count` cells that come as `Rows.batches` gives them.
 
-    def value(cell: str) -> float:
-        """∞ stands for a word, and −∞ for a remark on a value, such as `<0.15` or `: c`."""
+    NumPy reads the plain numbers. Each other spelling is read once for its batch.
+    """
+    gaps = GAPS | {_tidy(word).lower() for word in missing}
+    plain = rf"-?+(?:0|[1-9]\d{{0,30}}+)(?:[{decimal}]\d++|)(?:[eE][+-]?\d\d?|)"
+    other = re.compile(rf"\xff(?!{plain}(?:\xff|\Z))([^\xff]*+)".encode())
+    spaced = bytes.maketrans(b"\xff,", b" .")
+
+    def read(cell: str) -> tuple[float, int]:
         if _tidy(cell).lower() in gaps:
-            return np.nan
+            return np.nan, Kind.GAP if cell.strip() else Kind.BLANK
         cell, mark = _bare(cell), with_comma if "," in cell else decimal
         if not _NUMBER[mark].fullmatch(cell):
-            return -np.inf if cell.startswith(tuple("<>≤≥:")) else np.inf
-        return float(
-            cell.replace("," if mark == "." else ".", "").replace(" ", "").replace(mark, ".")
-        )
+            return np.nan, Kind.REMARK if cell.startswith(tuple("<>≤≥:")) else Kind.WORD
+        digits = cell.replace("," if mark == "." else ".", "").replace(" ", "").replace(mark, ".")
+        return (value, Kind.SPELT) if abs(value := float(digits)) < np.inf else (np.nan, Kind.WORD)
 
-    known = {cell: value(cell) for cell in set(cells)}
-    values = np.fromiter(map(known.__getitem__, cells), float, len(cells))
-    text, words = np.isinf(values), values == np.inf
-    values[text | np.isin(values, sentinels(missing))] = np.nan
-    return values, text, words
+    values, kinds, start = np.empty(count), np.full(count, Kind.PLAIN, np.uint8), 0
+    for cells in batches:
+        parts = other.split(cells)
+        found = np.fromstring(b" nan".join(parts[::2]).translate(spaced), sep=" ")
+        at = start + np.flatnonzero(np.isnan(found))
+        values[start : (start := start + len(found))] = found
+        known = {cell: read(cell.decode(errors="replace")) for cell in set(parts[1::2])}
+        values[at], kinds[at] = np.reshape([known[cell] for cell in parts[1::2]], (-1, 2)).T
+    values[np.isin(values, sentinels(missing))] = np.nan
+    return values, kinds
 
 
 def _bare(cell: str) -> str:

@@ -19,7 +19,7 @@ class Table(GridSource):
     def __init__(self, layout: Layout, columns: Sequence[int]) -> None:
         super().__init__(layout, columns)
         self._columns = np.array(columns)
-        self.matrix = np.ascontiguousarray(layout.values[:, columns])
+        self.matrix = layout.values.take(columns, axis=1)
         numbers = list(map(layout.grid.row_number, layout.rows.tolist()))
         self.labels = numbers, [layout.names[i] for i in columns]
 
