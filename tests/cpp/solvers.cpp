@@ -140,7 +140,7 @@ void refusals() {
   refused("sparsity", [&] { pcp(data, {{}, -1}); });
   refused("starts", [&] { factorize(data, 2, {{}, false, -1}); });
   refused("tolerance", [&] { rpca(data, 2, {-1, 0, 0, {}}); });
-  refused("shapes",
+  refused("rank",
           [&] { VarPro(data).set_estimate({Matrix(9, 8), std::vector<double>(8), Matrix(7, 8)}); });
   refused("null", [&] { gross_errors(data, {}, 1, static_cast<double*>(nullptr)); });
   refused("null", [&] { BackgroundSubtractor().background(nullptr); });

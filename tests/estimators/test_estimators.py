@@ -160,3 +160,10 @@ def test_a_pipeline_with_the_imputer_can_be_inverted():
     assert error(steps.inverse_transform(scores), truth) < 1e-5
     with pytest.raises(ValueError, match="79 features"):
         steps[0].inverse_transform(scores[:, 1:])
+
+
+def test_fewer_rows_than_components_score_as_they_do_among_others():
+    g = np.random.default_rng(0)
+    X = g.normal(size=(100, 3)) @ g.normal(size=(3, 80)) + g.normal(0, 0.1, (100, 80))
+    model = RobustPCA().fit(X)
+    np.testing.assert_allclose(model.score_samples(X[:1]), model.score_samples(X)[:1])

@@ -26,7 +26,7 @@ Factors exported(const Svd& svd) {
 Svd imported(const Factors& factors, Index rows, Index cols) {
   if (factors.rank() == 0) return {Mat(rows, 0), Vec(), Mat(cols, 0)};
   require(factors.U.rows == rows && factors.V.rows == cols && factors.U.cols == factors.rank() &&
-              factors.V.cols == factors.rank() && factors.rank() <= std::min(rows, cols),
+              factors.V.cols == factors.rank(),
           "the factors' shapes do not match the matrix");
   Svd svd{mapped(factors.U), mapped(factors.s), mapped(factors.V)};
   require(svd.U.allFinite() && svd.s.allFinite() && svd.V.allFinite(),

@@ -69,7 +69,8 @@ VarPro::VarPro(const Measurements& data) : impl_(std::make_unique<Impl>()) {
 VarPro::~VarPro() = default;
 
 void VarPro::set_estimate(const Factors& start) {
-  require(start.rank() > 0, "the start needs a rank of one or more");
+  require(1 <= start.rank() && start.rank() <= std::min(start.U.rows, start.V.rows),
+          "the start's rank must be between 1 and min(rows, cols)");
   impl_->x = impl_->taken(start);
   impl_->damping = kFirstDamping;
 }
