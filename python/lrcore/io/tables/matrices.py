@@ -12,7 +12,16 @@ from pathlib import Path
 import numpy as np
 
 from ..._data import as_matrix, compress, is_sparse, with_gaps, with_nan
-from ..._support import Array, MatrixLike, open_output, read_npy, read_npz, require, require_memory
+from ..._support import (
+    Array,
+    MatrixLike,
+    memory_limit,
+    open_output,
+    read_npy,
+    read_npz,
+    require,
+    require_memory,
+)
 from .grid import chosen
 from .limits import check_arrays
 from .numbers import sentinels
@@ -144,7 +153,7 @@ def _checked(value: MatrixLike) -> MatrixLike:
 
 def _check_v5(path: Path) -> None:
     """Unpack the variables without keeping them: their shapes do not show what cells hold."""
-    size, end = 0, path.stat().st_size
+    size, end, limit = 0, path.stat().st_size, memory_limit()
     with path.open("rb") as file:
         order = "<" if file.read(128).endswith(b"IM") else ">"
         while len(tag := file.read(8)) == 8:
@@ -152,7 +161,8 @@ def _check_v5(path: Path) -> None:
             unpack = zlib.decompressobj().decompress if kind == _COMPRESSED else bytes
             stop = min(file.tell() + length, end)
             while chunk := file.read(min(stop - file.tell(), _CHUNK)):
-                check_arrays(size := size + len(unpack(chunk)))
+                if (size := size + len(unpack(chunk))) > limit:
+                    check_arrays(size)
 
 
 def _read_hdf5(path: Path) -> dict[str, MatrixLike]:
