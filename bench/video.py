@@ -41,24 +41,24 @@ def v2():
         ours = Side("lrcore", lambda frames=frames: vision.background(frames).mask, scored)
         peer = Side("MOG2", lambda frames=frames: masks(mog2(), frames), scored)
         work = f"`background`, highway at {size}"
-        yield compare("V2", work, ours, [peer], target, lambda f, _: f >= 0.93, blas_choices=[None])
+        yield compare("V2", work, ours, [peer], target, lambda f, _: f >= 0.95, blas_choices=[None])
 
 
 def v3():
-    for size, frames, before, scored in sizes():
+    for (size, frames, before, scored), target in zip(sizes(), (3, 5), strict=True):
         sides = []
         for name, apply in (("lrcore", vision.BackgroundSubtractor().apply), ("MOG2", mog2())):
             masks(apply, before)
             sides.append(Side(name, lambda a=apply, frames=frames: masks(a, frames), scored))
         work = f"`BackgroundSubtractor.apply`, highway at {size}"
         yield compare(
-            "V3", work, sides[0], sides[1:], 3, lambda f, _: f >= 0.9, blas_choices=[None]
+            "V3", work, sides[0], sides[1:], target, lambda f, _: f >= 0.93, blas_choices=[None]
         )
 
 
 def accuracy():
     yield "| Clip | `background` | `BackgroundSubtractor` | MOG2 |\n|---|---|---|---|"
-    for name in (*SCENES, "highway"):
+    for name in (*SCENES, "highway", "office", "canoe", "clouds"):
         frames, listed, truth = real_scene(data_path(), name)
         scores = [score(vision.background(frames).mask[listed], truth)]
         for apply in (vision.BackgroundSubtractor().apply, mog2()):

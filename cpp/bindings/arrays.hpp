@@ -4,6 +4,8 @@
 #include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
 
+#include <chrono>
+#include <thread>
 #include <utility>
 
 #include "lrcore/lrcore.hpp"
@@ -12,7 +14,27 @@ namespace lrcore::bindings {
 
 namespace py = pybind11;
 using namespace pybind11::literals;
-using ReleaseGil = py::call_guard<py::gil_scoped_release>;
+/// Releases the GIL for its lifetime. Python before 3.14 ends a daemon thread that takes the GIL
+/// back during shutdown by unwinding its stack, which aborts the process if a destructor is on it.
+/// Such a thread waits here for the exit, as it does in later versions.
+class WithoutGil {
+ public:
+  WithoutGil() = default;
+  WithoutGil(const WithoutGil&) = delete;
+  WithoutGil& operator=(const WithoutGil&) = delete;
+  ~WithoutGil() {
+    try {
+      PyEval_RestoreThread(state_);
+    } catch (...) {
+      for (;;) std::this_thread::sleep_for(std::chrono::hours(1));
+    }
+  }
+
+ private:
+  PyThreadState* state_ = PyEval_SaveThread();
+};
+
+using ReleaseGil = py::call_guard<WithoutGil>;
 using DoubleArray = py::array_t<double, py::array::forcecast>;
 template <class T>
 using Contiguous = py::array_t<T, py::array::c_style | py::array::forcecast>;
@@ -66,7 +88,7 @@ std::vector<T> vector_of(const Contiguous<T>& array) {
 /// Runs work() without the GIL, and returns its result.
 template <class Work>
 auto released(const Work& work) {
-  const py::gil_scoped_release release;
+  const WithoutGil release;
   return work();
 }
 

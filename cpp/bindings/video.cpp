@@ -27,15 +27,24 @@ std::vector<FrameView> frames_of(const py::list& frames) {
 }
 
 /// Masks are NumPy's booleans.
-BackgroundOptions video_options(Index rank, double sensitivity) { return {rank, sensitivity, 1}; }
+BackgroundOptions video_options(const py::tuple& options) {
+  return {options[0].cast<Index>(), options[1].cast<double>(), 1, options[2].cast<Index>(),
+          options[3].cast<Index>()};
+}
+
+template <class Model>
+py::tuple summary_of(const Model& model) {
+  const MaskSummary summary = model.summary();
+  return py::make_tuple(summary.masked, summary.least_contrast);
+}
 
 }  // namespace
 
 void bind_video(py::module_& module) {
   py::class_<BackgroundModel>(module, "BackgroundModel")
-      .def(py::init([](const py::list& sample, Index rank, double sensitivity) {
-        return released([&, views = frames_of(sample)] {
-          return std::make_unique<BackgroundModel>(views, video_options(rank, sensitivity));
+      .def(py::init([](const py::list& sample, const py::tuple& options) {
+        return released([views = frames_of(sample), settings = video_options(options)] {
+          return std::make_unique<BackgroundModel>(views, settings);
         });
       }))
       .def("separate",
@@ -50,13 +59,15 @@ void bind_video(py::module_& module) {
              }
              released([&] { self.separate(views, parts); });
            })
+      .def("summary", &summary_of<BackgroundModel>)
       .def_property_readonly("rank", &BackgroundModel::rank)
       .def_property_readonly("shakes", &BackgroundModel::shakes);
 
   py::class_<BackgroundSubtractor>(module, "BackgroundSubtractor")
-      .def(py::init([](Index rank, double sensitivity) {
-        return std::make_unique<BackgroundSubtractor>(video_options(rank, sensitivity));
+      .def(py::init([](const py::tuple& options) {
+        return std::make_unique<BackgroundSubtractor>(video_options(options));
       }))
+      .def("summary", &summary_of<BackgroundSubtractor>)
       .def("apply",
            [](BackgroundSubtractor& self, const py::array& frame) {
              const FrameView view = any_frame(frame);

@@ -52,9 +52,10 @@ def test_a_crowd_that_hides_the_ground_most_of_the_time():
     scene, rng = texture(48, 64), np.random.default_rng(0)
     mask = np.array([texture(48, 64, seed, blur=8) > 0.35 for seed in range(1, 81)])
     crowd = np.array([1.2 * texture(48, 64, seed) + 0.5 for seed in range(100, 180)])
-    result = lrcore.vision.background(
-        np.where(mask, crowd, scene) + rng.normal(0, 0.01, mask.shape)
-    )
+    with pytest.warns(UserWarning, match=r"5\d% of the picture is masked"):
+        result = lrcore.vision.background(
+            np.where(mask, crowd, scene) + rng.normal(0, 0.01, mask.shape)
+        )
     assert mask.mean() > 0.55
     assert error(np.median(result.background, axis=0), scene) < 0.03
     assert f_measure(result.mask, mask) > 0.93
@@ -85,7 +86,7 @@ def test_black_frames_at_the_start_are_not_the_background():
 def test_sensitivity():
     scene, _, mask = clip()
     frames = scene + 0.035 * mask + np.random.default_rng(0).normal(0, 0.01, scene.shape)
-    assert not lrcore.vision.background(frames).mask.any()
+    assert not lrcore.vision.background(frames, sensitivity=0.5).mask.any()
     assert f_measure(lrcore.vision.background(frames, sensitivity=2).mask, mask) > 0.8
     with pytest.raises(ValueError, match="sensitivity"):
         lrcore.vision.background(frames, sensitivity=0)
@@ -145,6 +146,7 @@ def test_an_empty_scene_has_an_empty_mask(noise):
         (np.ones((5, 8, 8, 4)), None, "must have shape"),
         ([np.ones((8, 8)), np.ones((8, 9))] * 2, None, r"frames\[1\] is \(8, 9\)"),
         (np.full((5, 8, 8), np.nan), None, "NaN"),
+        (np.full((5, 8, 8), np.inf), None, "infinity"),
         (np.ones((5, 8, 8)), 6, "rank"),
     ],
 )
@@ -200,10 +202,11 @@ def test_highway_with_shake(data_dir):
     assert score(lrcore.vision.background(frames).mask, truth) > 0.85
 
 
+@pytest.mark.filterwarnings("ignore:.*of the picture is masked")  # Leaves fill `foliage`.
 def test_real_scenes(data_dir):
     scores = []
     for name in SCENES:
         frames, listed, truth = real_scene(data_dir, name)
         scores.append(score(lrcore.vision.background(frames).mask[listed], truth))
-    assert np.mean(scores) >= 0.78
-    assert (np.array(scores) >= [0.6, 0.55, 0.64, 0.6, 0.71, 0.70, 0.95]).all()
+    assert np.mean(scores) >= 0.88
+    assert (np.array(scores) >= [0.93, 0.92, 0.82, 0.88, 0.73, 0.85, 0.95]).all()

@@ -1,5 +1,8 @@
 """Background subtraction on a live stream."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 
@@ -60,6 +63,48 @@ def test_a_moved_object_is_seen_and_then_becomes_background():
     assert error(subtractor.background, frames[200:].mean(axis=0)) < 0.02
 
 
+@pytest.mark.parametrize("patience", [30, 60])
+def test_a_region_joins_the_background_as_a_whole(patience):
+    frames = still_room(330)
+    frames[70:, 10:40, 20:32] = 1
+    frames[70:230, 10:16, 20:32] -= 0.1 * (np.arange(160) % 4)[:, None, None]
+    found = masks_of(frames, BackgroundSubtractor(patience=patience))[:, 12:38, 22:30]
+    assert found[70 : 220 + patience].all()
+    assert not found[245 + patience :].any()
+
+
+def test_missing_pixels_and_a_part_that_is_first_seen_late():
+    scene, frames, mask = clip(200)
+    frames[np.random.default_rng(0).random(frames.shape) < 0.1] = np.nan
+    frames[:100, :, :20] = frames[80] = np.nan
+    subtractor = BackgroundSubtractor()
+    masks_of(frames[:100], subtractor)
+    assert np.isnan(subtractor.background[:, :20]).all()
+    assert f_measure(masks_of(frames[100:], subtractor)[20:], mask[120:]) > 0.85
+    assert error(subtractor.background[:, 20:], scene[-1, :, 20:]) < 0.02
+    assert np.isfinite(subtractor.background).all()
+
+
+def test_a_stream_of_noise_warns_once():
+    with pytest.warns(UserWarning, match="hides most objects") as said:
+        masks_of(np.random.default_rng(0).random((100, 48, 64)))
+    assert len(said) == 1
+
+
+def test_a_camera_loop_on_a_daemon_thread_lets_python_exit():
+    program = """
+import threading, numpy, lrcore.vision
+apply, started = lrcore.vision.BackgroundSubtractor().apply, threading.Event()
+def watch(frame=numpy.zeros((240, 320, 3), "u1")):
+    while True:
+        apply(frame)
+        started.set()
+threading.Thread(target=watch, daemon=True).start()
+started.wait()
+"""
+    assert subprocess.run([sys.executable, "-c", program], timeout=60).returncode == 0
+
+
 def test_a_stream_that_starts_black():
     _, frames, mask = clip(300)
     frames[:70] = 0
@@ -106,6 +151,7 @@ def test_a_start_in_heavy_traffic(start, data_dir):
     assert score(found, truth[(listed >= start + 100) & (listed < start + 250)]) > 0.85
 
 
+@pytest.mark.filterwarnings("ignore:.*of the picture is masked")  # Leaves fill `foliage`.
 def test_real_scenes(data_dir):
     def settled(name):
         frames, listed, truth = real_scene(data_dir, name)
@@ -113,4 +159,4 @@ def test_real_scenes(data_dir):
 
     # MOG2 has 0.77, and a mean of 0.48.
     assert settled("highway") > 0.9
-    assert np.mean([settled(name) for name in SCENES]) > 0.75
+    assert np.mean([settled(name) for name in SCENES]) > 0.85

@@ -10,7 +10,8 @@ namespace lrcore {
 
 enum class PixelType : std::uint8_t { kUint8, kUint16, kFloat, kDouble };
 
-/// An image owned by the caller, with 1 or 3 interleaved channels, as in a cv::Mat.
+/// An image owned by the caller, with 1 or 3 interleaved channels, as in a cv::Mat. NaN is a
+/// missing pixel.
 struct FrameView {
   const void* data = nullptr;
   PixelType type = PixelType::kUint8;
@@ -35,8 +36,13 @@ FrameView frame_view(const T* data, Index rows, Index cols, Index channels, Inde
 
 struct BackgroundOptions {
   Index rank = 0;             ///< The images that the background is mixed from; 0 to find it.
-  double sensitivity = 1;     ///< Divides the thresholds.
+  double sensitivity = 1;     ///< Divides the contrast that an object needs.
   std::uint8_t moving = 255;  ///< The mask's value on objects. It is 0 elsewhere.
+  /// The area of the smallest object, in pixels: smaller ones are dropped, and large frames are
+  /// searched finely enough for it. 0 keeps any object that is distinct enough for its size.
+  Index min_size = 0;
+  /// Live, the frames for which all of a region must be still before it becomes background.
+  Index patience = 100;
 };
 
 /// Where one frame's results go: rows with no padding. Any may be null.
@@ -46,10 +52,21 @@ struct FrameParts {
   void* foreground = nullptr;  ///< The frame under the mask, and zero elsewhere.
 };
 
-/// The background of a whole clip, learnt once.
+/// Whether the masks can be trusted.
+struct MaskSummary {
+  /// The share of the pixels under the mask: in all frames so far, or live in the last hundred or
+  /// so.
+  double masked = 0;
+  /// The least contrast at which an object is found, over the picture's own. Above a quarter,
+  /// noise, compression or a moving camera hides most objects.
+  double least_contrast = 0;
+};
+
+/// The background of a whole clip, learnt once. Where the picture changes for good, as when a
+/// camera switches to infrared, each side has its own.
 class LRCORE_API BackgroundModel {
  public:
-  /// `sample` is spread evenly over the clip, and 64 frames are enough. It is not kept.
+  /// `sample` is spread evenly over the clip, in order, and 64 frames are enough. It is not kept.
   explicit BackgroundModel(const std::vector<FrameView>& sample,
                            const BackgroundOptions& options = {});
   BackgroundModel(const BackgroundModel&) = delete;
@@ -60,6 +77,7 @@ class LRCORE_API BackgroundModel {
   void separate(const std::vector<FrameView>& frames, const std::vector<FrameParts>& parts);
   [[nodiscard]] Index rank() const;
   [[nodiscard]] bool shakes() const;
+  [[nodiscard]] MaskSummary summary() const;
 
  private:
   struct Impl;
@@ -75,11 +93,13 @@ class LRCORE_API BackgroundSubtractor {
   BackgroundSubtractor& operator=(const BackgroundSubtractor&) = delete;
   ~BackgroundSubtractor();
 
-  /// Writes rows × cols bytes to any `mask`, and learns from the frame. A frame that is not finite,
-  /// or differs from the first in size or type, throws and leaves the model as it was.
+  /// Writes rows × cols bytes to any `mask`, and learns from the frame. A frame that holds
+  /// infinity, or differs from the first in size or type, throws and leaves the model as it was.
   void apply(const FrameView& frame, std::uint8_t* mask);
   /// Writes the last frame's background, in its type and with no padding.
   void background(void* pixels) const;
+  /// Zeros until the scene has settled.
+  [[nodiscard]] MaskSummary summary() const;
 
  private:
   struct Impl;

@@ -18,6 +18,7 @@ struct Stream {
   std::vector<Image> warm_up{};
   bool settled = false;
   Index frames = 0;
+  double masked = 0;  ///< A running mean of the masked share, since the scene first settled.
 
   void apply(const FrameView& frame, const BackgroundOptions& options, std::uint8_t* mask) {
     grid.check(frame);
@@ -30,12 +31,13 @@ struct Stream {
     const bool learns = !settled && learn(options.rank);
     found.find(grid, scene, options);
     found.write(grid, frame, options.moving, {mask});
-    follower.follow(found, grid.white(), scene);
+    follower.follow(found, grid.white(), options.patience, scene);
     if (grid.side > 1 && picture) {
       picture->sharpen(grid, {{frame, found.shift, found.light, found.mask}},
                        learns ? 0 : frames % kSharpenings, learns ? 1 : kSharpenings);
     }
-    ++frames;
+    constexpr double kMemory = 100;  // Frames: longer than a lorry hides the view.
+    if (++frames > static_cast<Index>(kWarmUp)) masked += (found.masked_share - masked) / kMemory;
   }
 
   /// Keeps the frame, and says whether the scene was learnt anew.
@@ -75,7 +77,7 @@ BackgroundSubtractor::~BackgroundSubtractor() = default;
 void BackgroundSubtractor::apply(const FrameView& frame, std::uint8_t* mask) {
   if (impl_->stream) return impl_->stream->apply(frame, impl_->options, mask);
   // Kept only once its first frame has passed.
-  auto stream = std::make_unique<Stream>(Stream{Grid(frame)});
+  auto stream = std::make_unique<Stream>(Stream{Grid(frame, impl_->options.min_size)});
   stream->apply(frame, impl_->options, mask);
   impl_->stream = std::move(stream);
 }
@@ -87,6 +89,12 @@ void BackgroundSubtractor::background(void* pixels) const {
     throw std::invalid_argument("there is no background before the first frame");
   }
   stream->picture->write(stream->grid, stream->scene, stream->found, pixels);
+}
+
+MaskSummary BackgroundSubtractor::summary() const {
+  const Stream* stream = impl_->stream.get();
+  if (stream == nullptr || !stream->settled) return {};
+  return {stream->masked, stream->scene.least_contrast(impl_->options.sensitivity)};
 }
 
 }  // namespace lrcore

@@ -2,18 +2,29 @@
 
 #include <cmath>
 #include <cstring>
+#include <numeric>
 
 namespace lrcore::detail {
 namespace {
 
-void grade_row(const float* __restrict sizes, const float* __restrict noise,
-               Thresholds::Levels levels, Index count, std::uint8_t* __restrict grades) {
+/// A cell's evidence is the square of its residual over the high threshold, rounded down, so that a
+/// small, distinct object counts as much as a large, faint one.
+void grade_row(const float* __restrict scores, const float* __restrict seeds,
+               const float* __restrict least, Index count, std::uint8_t* __restrict grades) {
+  constexpr float kMost = 250;  // Fits a byte.
   for (Index x = 0; x < count; ++x) {
-    const float low = levels.low_per_noise * noise[x];
-    const float high = levels.high_per_noise * noise[x];
-    grades[x] =
-        static_cast<std::uint8_t>((sizes[x] > (low > levels.low ? low : levels.low) ? 1 : 0) +
-                                  (sizes[x] > (high > levels.high ? high : levels.high) ? 1 : 0));
+    const float seed = scores[x] * seeds[x];
+    const float evidence = scores[x] > least[x] ? seed : 0;
+    const float grade = (evidence < kMost ? evidence : kMost) + (scores[x] > 1 ? 1.0F : 0.0F);
+    grades[x] = static_cast<std::uint8_t>(static_cast<int>(grade));
+  }
+}
+
+void raise_to_coarser(const std::uint8_t* __restrict coarser, Index count,
+                      std::uint8_t* __restrict grades) {
+  for (Index x = 0; x < count; ++x) {
+    grades[2 * x] = std::max(grades[2 * x], coarser[x]);
+    grades[2 * x + 1] = std::max(grades[2 * x + 1], coarser[x]);
   }
 }
 
@@ -29,14 +40,13 @@ BackgroundOptions checked(const BackgroundOptions& options) {
   require(options.rank >= 0, "rank must not be negative");
   require(options.sensitivity > 0 && std::isfinite(options.sensitivity),
           "sensitivity must be positive and finite");
+  require(options.min_size >= 0, "min_size must not be negative");
+  require(options.patience > 0, "patience must be positive");
   return options;
 }
 
 Detection::Detection(const Grid& grid)
-    : cells(grid.blank()),
-      sizes(grid.rows, grid.cols),
-      mask(sizes.area()),
-      regions_(grid.rows, grid.cols) {}
+    : cells(grid.blank()), residuals(cells), mask(cells.area()), regions_(grid.rows, grid.cols) {}
 
 void Detection::find(const Grid& grid, const Scene& scene, const BackgroundOptions& options) {
   shift = {};
@@ -45,22 +55,59 @@ void Detection::find(const Grid& grid, const Scene& scene, const BackgroundOptio
     if (steadied_.area() == 0) steadied_ = grid.blank();
     shift_image(cells, shift, steadied_);
     std::swap(cells, steadied_);
+    const Range ys = in_view(grid.rows, shift.y);
+    const Range xs = in_view(grid.cols, shift.x);
+    for (Index y = 0; y < grid.rows; ++y) {
+      const bool shown = y >= ys.begin && y < ys.end;
+      cells.row(y).head((shown ? xs.begin : grid.cols) * cells.channels).setConstant(kMissing);
+      cells.row(y).tail((grid.cols - xs.end) * cells.channels).setConstant(kMissing);
+    }
   }
   light = scene.light_of(cells, light);
-  const auto levels = scene.thresholds.levels(light[0], static_cast<float>(options.sensitivity));
-  const Range ys = in_view(grid.rows, shift.y);
-  const Range xs = in_view(grid.cols, shift.x);
-  in_bands(grid.rows, 4 * cells.width(), [&](Range band) {
-    measure_differences(scene.basis, light, grid.white(), cells, band, sizes);
-    for (Index y = band.begin; y < band.end; ++y) {
-      if (y < ys.begin || y >= ys.end) sizes.row(y).setZero();
-      sizes.row(y).head(xs.begin).setZero();
-      sizes.row(y).tail(grid.cols - xs.end).setZero();
-      grade_row(sizes.at(y), scene.thresholds.noise.at(y), levels, grid.cols,
-                mask.data() + y * grid.cols);
+  residuals.measure(cells, scene.basis, light, grid.white(), scene.thresholds.faintest());
+  limits = scene.thresholds.limits(residuals, light[0], static_cast<float>(options.sensitivity));
+  in_bands(limits.seeds.rows, 2 * kTile * cells.width(), [&](Range band) { grade(band); });
+  regions_.clean(mask, ceil_div(options.min_size, grid.side * grid.side));
+  masked_share = std::accumulate(mask.begin(), mask.end(), 0) / static_cast<double>(mask.size());
+}
+
+// A sample's score is its squared Mahalanobis distance, in thresholds. A cell takes the highest
+// grade of the samples that cover it.
+void Detection::grade(Range tile_rows) {
+  const Index cols = limits.seeds.cols * kTile;
+  Eigen::ArrayXXf scores(cols, kTile);
+  Floats factors(cols);
+  Floats least(cols);
+  Bytes grades(cols * kTile);
+  Bytes coarser(cols * kTile);
+  for (Index y = tile_rows.begin; y < tile_rows.end; ++y) {
+    bool first = true;
+    for (Index scale = kScales - 1; scale >= 0; --scale) {
+      const auto seeds = limits.seeds.row(y)(Eigen::seqN(scale, limits.seeds.cols, kScales));
+      if (scale > 0 && first && (seeds == 0).all()) continue;
+      const Index side = kTile >> scale;
+      const Index count = cols >> scale;
+      scores.topLeftCorner(count, side).setZero();
+      for (Index c = 0; c < cells.channels; ++c) {
+        spread_tiles(limits.reciprocals, y, scale * cells.channels + c, side, factors.data());
+        for (Index row = 0; row < side; ++row) {
+          const auto means = residuals.means[scale][c].row(y * side + row);
+          scores.col(row).head(count) += (means * factors.head(count)).square();
+        }
+      }
+      spread_tiles(limits.seeds, y, scale, side, factors.data());
+      spread_tiles(limits.least_scores, y, scale, side, least.data());
+      grades.swap(coarser);
+      for (Index row = 0; row < side; ++row) {
+        grade_row(scores.col(row).data(), factors.data(), least.data(), count, &grades[row * cols]);
+        if (!first) raise_to_coarser(&coarser[row / 2 * cols], count / 2, &grades[row * cols]);
+      }
+      first = false;
     }
-  });
-  regions_.clean(mask);
+    for (Index row = y * kTile; row < std::min((y + 1) * kTile, cells.rows); ++row) {
+      std::copy_n(&grades[row % kTile * cols], cells.cols, &mask[row * cells.cols]);
+    }
+  }
 }
 
 void Detection::write(const Grid& grid, const FrameView& frame, std::uint8_t moving,

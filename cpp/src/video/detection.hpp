@@ -23,10 +23,15 @@ struct Detection {
   Image cells;
   Shift shift;
   Eigen::VectorXf light;
-  Image sizes;
+  Residuals residuals;
+  Limits limits;
   Bytes mask;
+  double masked_share = 0;
 
  private:
+  /// Marks the cells of some rows of tiles as `Regions::clean` takes them.
+  void grade(Range tile_rows);
+
   Image steadied_;
   Regions regions_;
 };

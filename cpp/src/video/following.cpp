@@ -8,120 +8,134 @@ namespace lrcore::detail {
 namespace {
 
 // Times are in frames; there are about 25 to a second.
-constexpr Index kTurns = 3;       // A row is visited this seldom, since nothing here is quick.
-constexpr Index kRefresh = 15;    // Between updates of what is derived from the cells.
-constexpr float kPatience = 100;  // A change that stands this long is background.
-constexpr float kGlance = 12;     // One that covers the picture needs only this long.
-constexpr float kMemory = 64;     // Of the running means.
-constexpr float kLikeness =
-    0.25F;  // A difference that varies by less than this share is the same one.
-constexpr float kRate = kTurns / kMemory;
-// What looks like an object raises the noise only this fast: wind that lasts gets in, a crowd
-// hardly.
-constexpr float kCreep = kRate / 16;
+constexpr Index kTurns = 3;     // A row is visited this seldom, since nothing here is quick.
+constexpr Index kRefresh = 15;  // Between updates of the probes and the shake's reference.
+constexpr float kRate = kTurns / 64.0F;  // Of the running means, which remember 64 frames.
 
-/// Moves the objects' contrast towards the median of this frame's.
-void follow_contrast(const Detection& found, Thresholds& thresholds) {
-  constexpr Index kStride = 7;  // An object covers more cells than this.
-  const float per_noise = thresholds.levels(1, 1).high_per_noise;
-  std::vector<float> sizes;
-  for (Index i = 0; i < found.sizes.area(); i += kStride) {
-    const float size = found.sizes.values[i];
-    const float noise = std::max(thresholds.noise.values[i], thresholds.least);
-    if (size > per_noise * noise) sizes.push_back(size);
+/// Moves row y of the basis towards the frame where nothing moves, and towards the frame's light
+/// under objects: a step of least mean squares. A cell that was never seen takes the frame's value.
+void drift_row(const Detection& found, float white, Index y, Eigen::ArrayXXf& work, Scene& scene) {
+  const Image& cells = found.cells;
+  auto step = work.col(0);
+  auto gains = work.col(1);
+  auto masked = work.col(2);
+  auto flags = work.col(3).head(cells.cols);
+  flags = Eigen::ArrayX<std::uint8_t>::Map(&found.mask[y * cells.cols], cells.cols).cast<float>();
+  repeat_each(flags.data(), cells.cols, cells.channels, masked.data());
+  mix_row(scene.basis, found.light, y, step);
+  found.residuals.gain.row(y, gains);
+  const float* frame = cells.at(y);
+  // The floor keeps a black frame from being magnified.
+  const float strength = found.light.squaredNorm() + scene.thresholds.faintest();
+  const float rate = kRate / strength;
+  int unseen = 0;
+#pragma omp simd reduction(+ : unseen)
+  for (Index i = 0; i < step.size(); ++i) {
+    const float shown = step[i] > white ? white : step[i];
+    const float lit = gains[i] * shown;
+    const float change = lit + (1 - masked[i]) * (frame[i] - lit) - shown;
+    unseen += std::isnan(shown) ? 1 : 0;
+    step[i] = std::isnan(change) ? 0 : rate * change;
   }
-  if (sizes.empty()) return;
-  const float median =
-      sampled_quantile(Floats::Map(sizes.data(), static_cast<Index>(sizes.size())), 0.5);
-  const float gain = std::max(std::abs(found.light[0]), thresholds.least);
-  thresholds.contrast += kRate * (std::min(median / gain, 4 * median) - thresholds.contrast);
+  for (Index j = 0; j < scene.rank(); ++j) {
+    auto row = scene.basis[j].row(y);
+    row += found.light[j] * step;
+    if (unseen > 0) row = row.isNaN().select(found.light[j] / strength * cells.row(y), row);
+  }
 }
 
 }  // namespace
 
 Follower::Follower(const Grid& grid)
-    : held_(grid.blank()), lead_(grid.rows, grid.cols), standing_(Floats::Zero(grid.rows)) {
+    : held_(grid.rows, grid.cols),
+      still_(grid.rows, grid.cols),
+      standing_(Floats::Zero(grid.rows)),
+      regions_(grid.rows, grid.cols) {
   held_.values.setZero();
-  lead_.values.setZero();
+  still_.values.setZero();
 }
 
-void Follower::follow(const Detection& found, float white, Scene& scene) {
+void Follower::follow(const Detection& found, float white, Index patience, Scene& scene) {
+  const Image& cells = found.cells;
   const Index first = turn_ % kTurns;
-  in_bands(ceil_div(held_.rows - first, kTurns), 16 * held_.width(), [&](Range band) {
-    Eigen::ArrayXXf work(held_.width(), 7);
-    for (Index i = band.begin; i < band.end; ++i) {
-      follow_row(found, white, first + i * kTurns, work, scene);
+  in_bands(ceil_div(cells.rows - first, kTurns), 16 * cells.width(), [&](Range band) {
+    Eigen::ArrayXXf work(cells.width(), 4);
+    Floats reciprocals(cells.cols + kTile);
+    for (Index y = first + band.begin * kTurns; y < first + band.end * kTurns; y += kTurns) {
+      drift_row(found, white, y, work, scene);
+      count_still_frames(found, y, reciprocals);
     }
   });
-  if (first == 0) follow_contrast(found, scene.thresholds);
+  masked_ = found.masked_share;
+  if (first == 0) absorb_still_regions(found, white, patience, scene);
+  if (first == 1) {
+    const Image& activity = found.residuals.activity;
+    std::vector<bool> masked(activity.area());
+    for (Index tile = 0; tile < activity.area(); ++tile) {
+      const Index y = clamped(tile / activity.cols * kTile + kTile / 2, cells.rows);
+      const Index x = clamped(tile % activity.cols * kTile + kTile / 2, cells.cols);
+      masked[tile] = found.mask[y * cells.cols + x] != 0;
+    }
+    scene.thresholds.follow(found.residuals, found.light[0], masked, kRate);
+  }
   if (++turn_ % kRefresh != 0) return;
-  scene.thresholds.spread();
   scene.probe_basis = gathered(scene.basis, scene.probes);
   scene.known_lights.col(turn_ / kRefresh % scene.known_lights.cols()) = found.light;
   if (scene.shake) scene.shake.emplace(scene.basis.front());
 }
 
-void Follower::follow_row(const Detection& found, float white, Index y, Eigen::ArrayXXf& work,
-                          Scene& scene) {
+// Boyer and Moore's majority vote, so that an object that passes in front costs only its own
+// frames.
+void Follower::count_still_frames(const Detection& found, Index y, Floats& work) {
+  constexpr float kGlance = 12;  // Frames for which a change of the whole picture must stand.
+  spread_tiles(found.limits.reciprocals, y / kTile, 0, kTile, work.data());
+  const std::uint8_t* mask = &found.mask[y * held_.cols];
+  const float* residual = found.residuals.means[0][0].at(y);
+  float* held = held_.at(y);
+  float* still = still_.at(y);
   const Index cols = held_.cols;
-  auto difference = work.col(0);
-  auto spread = work.col(1);
-  float* __restrict distance = work.col(2).data();
-  float* __restrict hold = work.col(3).data();
-  float* __restrict drift = work.col(4).data();
-  float* __restrict adopt = work.col(5).data();
-  float* __restrict own = work.col(6).data();
-  mix_row(scene.basis, found.light, y, difference);
-  difference = found.cells.row(y) - difference.min(white);
-  largest_channel(difference.data(), cols, held_.channels, own);
-  spread = difference - held_.row(y);
-  largest_channel(spread.data(), cols, held_.channels, distance);
-
-  const auto levels = scene.thresholds.levels(found.light[0], 1);
-  const float least = scene.thresholds.least;
-  const std::uint8_t* __restrict mask = found.mask.data() + y * cols;
-  const float* __restrict sizes = found.sizes.at(y);
-  const float* __restrict noise = scene.thresholds.noise.at(y);
-  float* __restrict usual = scene.thresholds.usual.at(y);
-  float* __restrict lead = lead_.at(y);
-  const float typical = found.sizes.row(y).mean();
-  int standing = 0;
-#pragma omp simd reduction(+ : standing)
+  const float* reciprocals = work.data();
+#pragma omp simd
   for (Index x = 0; x < cols; ++x) {
-    const auto masked = static_cast<float>(mask[x]);
-    const float noisy = levels.low_per_noise * noise[x];
-    const float threshold = noisy > levels.low ? noisy : levels.low;
-    // By the cell's own difference too, since a mask falls apart as its cells are adopted.
-    const float changed = own[x] > threshold ? 1 : masked;
-    const float leeway = kLikeness * (own[x] > typical ? own[x] : typical);
-    const float same = distance[x] < (leeway > threshold ? leeway : threshold) ? changed : 0;
-    const float vote = lead[x] + (2 * same - 1) * kTurns;
-    hold[x] = vote < 0 ? 1 : same / 2;
-    adopt[x] = vote >= kPatience ? 1 : 0;
-    lead[x] = (vote > 0 ? vote : 0) * (1 - adopt[x]);
-    standing += lead[x] >= kGlance ? 1 : 0;
-    const float level = usual[x] > least ? usual[x] : least;
-    const float clip = kNoiseClip * level;
-    const float quiet = sizes[x] <= clip ? 1 - masked : 0;
-    // Huber's weight, so that objects too faint for the mask leave little trace.
-    drift[x] = (1 - masked) * kRate * clip / (sizes[x] > clip ? sizes[x] : clip);
-    usual[x] += quiet * kRate * (sizes[x] - usual[x]) + (1 - quiet) * kCreep * level;
+    const auto masked = static_cast<float>(static_cast<int>(mask[x]));
+    const float change = residual[x] - held[x];
+    const float same = std::abs(change) * reciprocals[x] < 1 ? masked : 0;
+    const float votes = still[x] + (2 * same - 1) * kTurns;
+    const float step = same / 2;
+    held[x] += (votes < 0 ? 1 : step) * change;
+    still[x] = votes > 0 ? votes : 0;
   }
-  standing_[y] = static_cast<float>(standing) / static_cast<float>(cols);
-
-  // The floor keeps a black frame from being magnified.
-  const float strength = found.light.squaredNorm() + least;
-  const auto for_channels = [&](const float* values) {
-    repeat_each(values, cols, held_.channels, spread.data());
-    return spread;
-  };
-  held_.row(y) += for_channels(hold) * (difference - held_.row(y));
-  const float gain = found.light[0];
-  scene.basis[0].row(y) += for_channels(adopt) * held_.row(y) * (gain / (gain * gain + least));
-  difference *= for_channels(drift) / strength;
-  for (Index j = 0; j < scene.rank(); ++j) scene.basis[j].row(y) += found.light[j] * difference;
+  const auto standing = (still_.row(y) >= kGlance).count();
+  standing_[y] = static_cast<float>(standing) / static_cast<float>(held_.cols);
 }
 
-bool Follower::scene_is_gone() const { return standing_.mean() > 0.5F; }
+void Follower::absorb_still_regions(const Detection& found, float white, Index patience,
+                                    Scene& scene) {
+  // Of a region's residual. The rest is its outline, which flickers in and out of the mask.
+  constexpr float kStillShare = 0.95F;
+  const Index channels = found.cells.channels;
+  const auto enough = static_cast<float>(patience);
+  const float gain = found.light[0] / (found.light[0] * found.light[0] + kTiny);
+  Floats change(found.cells.width());
+  const auto shortfall = [&](const Run& run) {
+    const auto sizes =
+        found.residuals.means[0][0].row(run.row).segment(run.begin, run.size()).abs();
+    const auto still = still_.row(run.row).segment(run.begin, run.size()) >= enough;
+    return (sizes * (kStillShare - still.cast<float>())).sum();
+  };
+  for (const Run& run : regions_.negative_regions(found.mask, shortfall)) {
+    mix_row(scene.basis, found.light, run.row, change);
+    change = found.cells.row(run.row) - change.min(white);
+    const auto part = change.segment(run.begin * channels, run.size() * channels);
+    scene.basis[0].row(run.row).segment(run.begin * channels, part.size()) +=
+        part.isNaN().select(0.0F, gain * part);
+    still_.row(run.row).segment(run.begin, run.size()).setZero();
+  }
+}
+
+bool Follower::scene_is_gone() const {
+  // Nearly all that has changed must stand, or it is a crowd, parts of which pause.
+  return standing_.mean() > std::max(0.5, 0.9 * masked_);
+}
 
 }  // namespace lrcore::detail

@@ -8,9 +8,13 @@
 namespace lrcore::detail {
 namespace {
 
-// The least count of cells on the shorter side. It resolves a person a twentieth of the picture
-// high.
-constexpr Index kShorterSide = 240;
+Index cell_side(const FrameView& frame, Index min_size) {
+  // The least count of cells on the shorter side. It resolves an object a hundredth as high.
+  constexpr Index kShorterSide = 240;
+  Index side = std::min(frame.rows, frame.cols) / kShorterSide;
+  if (min_size > 0) side = std::min(side, static_cast<Index>(std::sqrt(min_size) / 2));
+  return std::max<Index>(side, 1);
+}
 
 std::string described(const FrameView& frame) {
   constexpr std::array kNames{"uint8", "uint16", "float32", "float64"};
@@ -28,15 +32,15 @@ const T* row_of(const FrameView& frame, Index y) {
 template <class T>
 using Wide = std::conditional_t<std::is_same_v<T, double>, double, float>;
 
-void require_finite(bool finite) {
-  require(finite, "the frame holds NaN or infinity; pixels must be finite");
+void refuse_infinity(bool infinite) {
+  require(!infinite, "the frame holds infinity; a pixel must be finite, or NaN if it is missing");
 }
 
 }  // namespace
 
-Grid::Grid(const FrameView& first)
+Grid::Grid(const FrameView& first, Index min_size)
     : shape(first),
-      side(std::max<Index>(std::min(first.rows, first.cols) / kShorterSide, 1)),
+      side(cell_side(first, min_size)),
       rows(first.rows / side),
       cols(first.cols / side) {
   check(first);
@@ -63,8 +67,8 @@ void Grid::calibrate(const FrameView& frame) {
       const auto* row = row_of<decltype(zero)>(frame, y);
       for (Index i = 0; i < frame.cols * frame.channels; ++i) {
         const double size = std::abs(static_cast<double>(row[i]));
-        require_finite(std::isfinite(size));
-        peak = std::max(peak, size);
+        refuse_infinity(std::isinf(size));
+        if (size > peak) peak = size;
       }
     }
     // A power of two changes no digit. Its inverse must be finite too.
@@ -118,9 +122,25 @@ void Grid::reduce(const FrameView& frame, Image& cells) const {
         sums += line;
       }
       if (side > 1) average_across(sums, top(y + 1) - top(y), line, out);
-      if (floating) require_finite(std::isfinite(cells.row(y).sum()));
+      if (floating && !std::isfinite(cells.row(y).sum())) reduce_with_gaps(frame, y, out);
     }
   });
+}
+
+void Grid::reduce_with_gaps(const FrameView& frame, Index y, float* out) const {
+  Floats line(shape.cols * shape.channels);
+  Floats sums = Floats::Zero(line.size());
+  Floats counts = sums;
+  for (Index i = top(y); i < top(y + 1); ++i) {
+    read_row(frame, i, line.data());
+    refuse_infinity(line.isInf().any());
+    sums += line.isNaN().select(0.0F, line);
+    counts += 1 - line.isNaN().cast<float>();
+  }
+  Floats seen(cols * shape.channels);
+  average_across(counts, 1, line, seen.data());
+  average_across(sums, 1, line, out);
+  Floats::Map(out, seen.size()) /= seen;
 }
 
 void Grid::average_across(const Floats& sums, Index height, Floats& work, float* out) const {

@@ -24,13 +24,14 @@ void with_pixel_type(PixelType type, const Task& task) {
 /// Converts between the caller's frames and cells, whose values are near 1 whatever the unit.
 class Grid {
  public:
-  explicit Grid(const FrameView& first);
+  /// An object of `min_size` pixels, unless that is 0, spans two cells or more each way.
+  Grid(const FrameView& first, Index min_size);
 
   /// Refuses a frame unlike the first.
   void check(const FrameView& frame) const;
   /// Takes the unit from this frame, unless an earlier one has given it.
   void calibrate(const FrameView& frame);
-  /// Refuses values that are not finite.
+  /// Each cell is the mean of its pixels that are not NaN. Refuses infinity.
   void reduce(const FrameView& frame, Image& cells) const;
   void read_row(const FrameView& frame, Index y, float* out) const;
   /// Into row y of a packed frame, rounded and clipped if its pixels are integers.
@@ -50,6 +51,8 @@ class Grid {
   Index cols = 0;
 
  private:
+  /// Row y of the cells, where some of its pixels are not finite.
+  void reduce_with_gaps(const FrameView& frame, Index y, float* out) const;
   /// A row of cells, from the sum of their `height` rows of pixels.
   void average_across(const Floats& sums, Index height, Floats& work, float* out) const;
 

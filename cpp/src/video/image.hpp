@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <limits>
 
 #include "linalg/common.hpp"
 #include "linalg/parallel.hpp"
@@ -30,6 +31,17 @@ struct Image {
   [[nodiscard]] const float* at(Index y) const { return values.data() + y * width(); }
 };
 
+constexpr float kMissing = std::numeric_limits<float>::quiet_NaN();
+
+/// Cells on a side of a tile, the unit in which light, noise and the scene's look are estimated. A
+/// smaller one fits inside an object's plain parts, which match the background by chance.
+constexpr Index kTile = 8;
+
+/// An unset image with a pixel for each tile of `cells`.
+inline Image tiles_of(const Image& cells, Index channels) {
+  return {ceil_div(cells.rows, kTile), ceil_div(cells.cols, kTile), channels};
+}
+
 /// A frame shows at (x, y) + shift what the model shows at (x, y).
 struct Shift {
   float x = 0;
@@ -52,12 +64,37 @@ void shift_image(const Image& image, Shift shift, Image& out);
 /// Each channel's mean over a square, cut short at the edges.
 Image box_mean(const Image& image, Index radius);
 
-/// The largest magnitude among each pixel's channels.
-void largest_channel(const float* values, Index cols, Index channels, float* out);
+/// The means of squares of `side` pixels, cut short at the edges.
+Image shrunk(const Image& image, Index side);
+/// Each channel's maximum over a square.
+Image box_max(const Image& image, Index radius);
+
+/// One channel of row y, with each value `times` in a row, for `times` up to kTile. `out` has
+/// room for kTile values to a tile.
+void spread_tiles(const Image& tiles, Index y, Index channel, Index times, float* out);
 /// Each value `times` in a row.
 void repeat_each(const float* values, Index count, Index times, float* out);
 
-/// From at most a few thousand evenly spaced values. Zero if there are none.
+/// From at most a few thousand evenly spaced values, without NaN. Zero if there are none.
 float sampled_quantile(const Eigen::Ref<const Floats>& values, double share);
+
+/// The k smallest values of many series at once, by insertion.
+class Smallest {
+ public:
+  Smallest(Index series, Index k)
+      : kept_(Eigen::ArrayXXf::Constant(series, k, std::numeric_limits<float>::max())) {}
+  /// The next value of each series.
+  void add(const Eigen::Ref<const Floats>& next);
+  [[nodiscard]] auto last() const { return kept_.col(kept_.cols() - 1); }
+
+ private:
+  Eigen::ArrayXXf kept_;
+};
+
+/// How many other frames of a sample must show the same look for it to count as the background: one
+/// in 16, and at least 3 where there are enough.
+inline Index recurrences(Index frames) {
+  return std::min(std::max<Index>(frames / 16, 3), frames / 2);
+}
 
 }  // namespace lrcore::detail

@@ -5,13 +5,16 @@
 
 namespace lrcore::detail {
 
+/// Of `Mode::noise`, which is the least of many distances, and so is low.
+constexpr float kTolerancePerNoise = 2;
+
 struct Mode {
   Image picture;
-  Image noise;  ///< For each cell, the RMS distance within which its look recurs.
+  Image noise;  ///< For each cell, the RMS distance within which its tile's look recurs.
 };
 
-/// Each tile takes the frame whose look, divided by that frame's gain, recurs most closely there
-/// and in the tiles around. Distances under `least` count as equal.
+/// A mode by k nearest neighbours. Each tile takes the frame whose look, divided by that frame's
+/// gain, recurs most closely there and in the tiles around. Distances under `least` count as equal.
 Mode densest_looks(const std::vector<Image>& sample, const Eigen::VectorXf& gains, float least);
 
 }  // namespace lrcore::detail

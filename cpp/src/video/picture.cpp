@@ -68,10 +68,19 @@ void Picture::sharpen(const Grid& grid, const std::vector<Sighting>& sightings, 
           if (row < 0 || row >= frame.rows) continue;
           grid.read_row(frame, row, line.data());
           mix_row(basis_, light, i, change);
+          const auto pixels = line.segment(start + across, count);
+          auto step = change.segment(start, count);
+          step = steps.segment(start, count) * (pixels - step);
+          if (std::isnan(step.sum())) {
+            // A missing pixel changes nothing, and one that is seen at last is taken as it is.
+            step = step.isNaN().select(0.0F, step);
+            for (Index j = 0; j < light.size(); ++j) {
+              auto known = basis_[j].row(i).segment(start, count);
+              known = known.isNaN().select(light[j] / std::max(weight, kTiny) * pixels, known);
+            }
+          }
           for (Index j = 0; j < light.size(); ++j) {
-            basis_[j].row(i).segment(start, count) +=
-                light[j] * steps.segment(start, count) *
-                (line.segment(start + across, count) - change.segment(start, count));
+            basis_[j].row(i).segment(start, count) += light[j] * step;
           }
         }
       }
@@ -87,7 +96,15 @@ void Picture::write(const Grid& grid, const Scene& scene, const Detection& found
   in_bands(grid.shape.rows, 2 * width, [&](Range band) {
     Floats mixed(width);
     Floats moved(width);
+    Floats cell_gains(found.cells.width());
+    Floats gains(width);
     for (Index y = band.begin; y < band.end; ++y) {
+      if (grid.side == 1) {
+        found.residuals.gain.row(y, gains);
+      } else if (y == band.begin || y % grid.side == 0) {
+        found.residuals.gain.row(clamped(y / grid.side, grid.rows), cell_gains);
+        enlarge_row(grid, cell_gains.data(), grid.shape.channels, gains.data());
+      }
       if (scene.shake) {
         mixed.setZero();
         for (Index j = 0; j < found.light.size(); ++j) {
@@ -97,6 +114,7 @@ void Picture::write(const Grid& grid, const Scene& scene, const Detection& found
       } else {
         mix_row(basis, found.light, y, mixed);
       }
+      mixed *= gains;
       grid.write_row(mixed.data(), y, pixels);
     }
   });

@@ -1,12 +1,12 @@
 #include "video/regions.hpp"
 
 #include <cstring>
+#include <numeric>
 
 namespace lrcore::detail {
 namespace {
 
 constexpr Index kCellsPerGap = 120;  // Of the shorter side: the radius of the gaps that are closed.
-constexpr Index kSeedsPerSquare = 3;  // Of that radius. Fewer are a speck, or a leaf in the sun.
 
 void merge_into(std::uint8_t* __restrict to, const std::uint8_t* __restrict from, Index count) {
   for (Index i = 0; i < count; ++i) to[i] |= from[i];
@@ -35,38 +35,65 @@ Regions::Regions(Index rows, Index cols)
       radius_(std::max<Index>((std::min(rows, cols) + kCellsPerGap / 2) / kCellsPerGap, 1)),
       spare_(rows * (cols + 2 * radius_)) {}
 
-void Regions::clean(Bytes& cells) {
-  find_runs(cells, true);
-  for (Run& run : runs_) {
-    std::uint8_t* first = cells.data() + run.row * cols_ + run.begin;
-    run.votes = std::count(first, first + (run.end - run.begin), 2);
-    std::fill_n(first, run.end - run.begin, 1);
+template <class Score>
+std::vector<Run> Regions::runs_below(const Score& score, double least) {
+  const auto count = static_cast<Index>(runs_.size());
+  std::vector<double> sums(count);
+  for (Index run = 0; run < count; ++run) sums[root(run)] += static_cast<double>(score(runs_[run]));
+  std::vector<Run> below;
+  for (Index run = 0; run < count; ++run) {
+    if (sums[root(run)] < least) below.push_back(runs_[run]);
   }
-  paint_outvoted(cells, kSeedsPerSquare * radius_ * radius_, 0);
+  return below;
+}
+
+void Regions::clean(Bytes& cells, Index least_area) {
+  // In cells at the high threshold. Less is a speck, or a leaf in the sun.
+  constexpr double kEvidence = 24;
+  find_runs(cells, true);
+  const auto evidence = [&](const Run& run) {
+    const std::uint8_t* first = &cells[run.row * cols_ + run.begin];
+    return std::accumulate(first, first + run.size(), -run.size());
+  };
+  const auto weak = runs_below(evidence, kEvidence);
+  paint(runs_, 1, cells);
+  paint(weak, 0, cells);
   grow_and_invert(cells);
   grow_and_invert(cells);
   // A hole is a still region that touches no border.
   find_runs(cells, false);
-  for (Run& run : runs_) {
-    run.votes = run.row == 0 || run.row == rows_ - 1 || run.begin == 0 || run.end == cols_ ? 1 : 0;
-  }
-  paint_outvoted(cells, 1, 1);
+  const auto on_border = [&](const Run& run) {
+    return run.row == 0 || run.row == rows_ - 1 || run.begin == 0 || run.end == cols_;
+  };
+  paint(runs_below(on_border, 1), 1, cells);
+  if (least_area <= 1) return;
+  find_runs(cells, true);
+  paint(runs_below(std::mem_fn(&Run::size), static_cast<double>(least_area)), 0, cells);
+}
+
+std::vector<Run> Regions::negative_regions(const Bytes& mask,
+                                           const std::function<float(const Run&)>& score) {
+  find_runs(mask, true);
+  return runs_below(score, 0);
 }
 
 void Regions::find_runs(const Bytes& cells, bool set) {
   const auto start = set ? next_set : next_clear;
   const auto stop = set ? next_clear : next_set;
   runs_.clear();
+  parents_.clear();
   Range above;
   for (Index y = 0; y < rows_; ++y) {
     const std::uint8_t* row = cells.data() + y * cols_;
     for (Index x = start(row, 0, cols_); x < cols_; x = start(row, x, cols_)) {
       const auto run = static_cast<Index>(runs_.size());
       const Index end = stop(row, x, cols_);
-      runs_.push_back({y, x, end, run, 0});
+      runs_.push_back({y, x, end});
+      parents_.push_back(run);
       while (above.begin < above.end && runs_[above.begin].end <= x) ++above.begin;
       for (Index other = above.begin; other < above.end && runs_[other].begin < end; ++other) {
-        runs_[root(run)].parent = root(other);
+        const Index joined = root(other);
+        parents_[root(run)] = joined;
       }
       x = end;
     }
@@ -75,22 +102,15 @@ void Regions::find_runs(const Bytes& cells, bool set) {
 }
 
 Index Regions::root(Index run) {
-  while (runs_[run].parent != run) {
-    runs_[run].parent = runs_[runs_[run].parent].parent;
-    run = runs_[run].parent;
+  while (parents_[run] != run) {
+    parents_[run] = parents_[parents_[run]];
+    run = parents_[run];
   }
   return run;
 }
 
-void Regions::paint_outvoted(Bytes& cells, Index enough, std::uint8_t value) {
-  const auto count = static_cast<Index>(runs_.size());
-  for (Index run = 0; run < count; ++run) {
-    if (root(run) != run) runs_[root(run)].votes += runs_[run].votes;
-  }
-  for (const Run& run : runs_) {
-    if (runs_[root(run.parent)].votes >= enough) continue;
-    std::fill_n(cells.data() + run.row * cols_ + run.begin, run.end - run.begin, value);
-  }
+void Regions::paint(const std::vector<Run>& runs, std::uint8_t value, Bytes& cells) const {
+  for (const Run& run : runs) std::fill_n(&cells[run.row * cols_ + run.begin], run.size(), value);
 }
 
 void Regions::grow_and_invert(Bytes& cells) {

@@ -1,7 +1,9 @@
 // Turns thresholded cells into a mask of whole objects.
 #pragma once
 
-#include "linalg/parallel.hpp"
+#include <functional>
+
+#include "video/image.hpp"
 
 namespace lrcore::detail {
 
@@ -11,30 +13,41 @@ using Bytes = std::vector<std::uint8_t>;
 Index next_set(const std::uint8_t* row, Index at, Index end);
 Index next_clear(const std::uint8_t* row, Index at, Index end);
 
-/// Regions are joined from runs along the rows, so the cost follows the objects' outlines.
+/// Cells [begin, end) of a row.
+struct Run {
+  Index row, begin, end;
+  [[nodiscard]] Index size() const { return end - begin; }
+};
+
+/// Connected components, joined from runs along the rows by union–find, so that the cost follows
+/// the objects' outlines.
 class Regions {
  public:
   Regions(Index rows, Index cols);
 
-  /// `cells` holds 0, 1 above the low threshold, or 2 above the high one. It is left as 1 in the
-  /// regions with enough 2s, with their gaps closed and their holes filled, and 0 elsewhere.
-  void clean(Bytes& cells);
+  /// `cells` holds 0 below the threshold, and above it 1 plus the cell's evidence of an object. It
+  /// is left as 1 in the regions with enough evidence, with their gaps closed and their holes
+  /// filled, if they then have `least_area` cells; and as 0 elsewhere.
+  void clean(Bytes& cells, Index least_area);
+  /// The runs of the mask's regions over which the sum of `score` is negative.
+  std::vector<Run> negative_regions(const Bytes& mask,
+                                    const std::function<float(const Run&)>& score);
 
  private:
-  struct Run {
-    Index row, begin, end, parent, votes;
-  };
   void find_runs(const Bytes& cells, bool set);
   Index root(Index run);
-  /// Gives `value` to the regions whose runs have fewer than `enough` votes in all.
-  void paint_outvoted(Bytes& cells, Index enough, std::uint8_t value);
-  /// Dilates the mask by a square, and inverts it.
+  /// The runs of the regions whose sum of `score` over their runs is under `least`.
+  template <class Score>
+  std::vector<Run> runs_below(const Score& score, double least);
+  void paint(const std::vector<Run>& runs, std::uint8_t value, Bytes& cells) const;
+  /// Dilates the mask by a square, and inverts it. Twice, that is a morphological closing.
   void grow_and_invert(Bytes& cells);
 
   Index rows_;
   Index cols_;
   Index radius_;
   std::vector<Run> runs_;
+  std::vector<Index> parents_;
   Bytes spare_;
 };
 

@@ -88,6 +88,15 @@ FloatMat gathered(const std::vector<Image>& images, const std::vector<Index>& ce
   return values;
 }
 
+float faintest_change(const FloatMat& values) {
+  constexpr float kShareOfRange = 0.015F;
+  constexpr float kRounding = 3e-5F;
+  const auto all = Floats::Map(values.data(), values.size());
+  const float low = sampled_quantile(all, 0.05);
+  const float high = sampled_quantile(all, 0.95);
+  return std::max(kShareOfRange * (high - low), kRounding * std::max({-low, high, 1.0F}));
+}
+
 Eigen::ArrayXXf misfits(const FloatMat& residuals, const Floats& tolerance) {
   const Index n = tolerance.size();
   const Index channels = residuals.rows() / n;
@@ -146,7 +155,7 @@ Eigen::VectorXf fit_light(const FloatMat& basis, const Eigen::VectorXf& values,
 }
 
 void fit_cells(const FloatMat& values, const FloatMat& lights, const Floats& tolerance,
-               FloatMat& basis) {
+               FloatMat& basis, const Floats& trust) {
   const Index k = basis.cols();
   const Index n = tolerance.size();
   FloatMat pairs(lights.cols(), k * k);
@@ -154,7 +163,8 @@ void fit_cells(const FloatMat& values, const FloatMat& lights, const Floats& tol
     pairs.col(i) = lights.row(i / k).cwiseProduct(lights.row(i % k));
   for (int round = 0; round < kReweightings; ++round) {
     FloatMat residuals = left_over(values, basis, lights);
-    const FloatMat weights = (1 + misfits(residuals, tolerance)).inverse();
+    FloatMat weights = (1 + misfits(residuals, tolerance)).inverse();
+    if (trust.size() > 0) weights *= trust.matrix().asDiagonal();
     for (Index c = 0; c < values.rows(); c += n)
       residuals.middleRows(c, n).array() *= weights.array();
     Eigen::ArrayXXf gram = weights * pairs;

@@ -17,6 +17,10 @@ Eigen::VectorXf gathered(const Image& image, const std::vector<Index>& cells);
 /// One image to a column.
 FloatMat gathered(const std::vector<Image>& images, const std::vector<Index>& cells);
 
+/// The least change that counts, however low the noise: an encoder's key frames move a still
+/// picture by about this share of its own contrast.
+float faintest_change(const FloatMat& values);
+
 /// Each cell's mean square residual, over the square of its tolerance; a column for each frame.
 Eigen::ArrayXXf misfits(const FloatMat& residuals, const Floats& tolerance);
 
@@ -32,7 +36,8 @@ Eigen::VectorXf fit_light(const FloatMat& basis, const Eigen::VectorXf& values,
 
 /// Improves each cell's row of the basis under Cauchy's loss. Frames far from the start count
 /// only for what the near ones leave open, such as the look of a lamp that is off in those.
+/// `trust` is a weight for each frame, or empty.
 void fit_cells(const FloatMat& values, const FloatMat& lights, const Floats& tolerance,
-               FloatMat& basis);
+               FloatMat& basis, const Floats& trust = {});
 
 }  // namespace lrcore::detail

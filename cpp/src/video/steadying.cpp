@@ -19,6 +19,11 @@ Image smooth_grey(const Image& image) {
   Image grey(image.rows, image.cols);
   // The middle channel is green, in either order of the colours.
   grey.values = image.values(Eigen::seqN(image.channels / 2, image.area(), image.channels));
+  // A missing cell takes the value before it.
+  if (std::isnan(grey.values.sum())) {
+    float last = 0;
+    for (float& value : grey.values) last = value = std::isnan(value) ? last : value;
+  }
   return box_mean(grey, 1);
 }
 
@@ -47,7 +52,8 @@ float disagreement(const std::vector<Image>& sample, Index stride,
       const Index x = clamped(probes[p] % first.cols + std::lround(shifts[t].x), first.cols);
       values(p, t) = sample[t * stride].at(y)[x * first.channels + first.channels / 2];
     }
-    values.col(t) /= std::max(values.col(t).abs().mean(), kTiny);
+    values.col(t) /=
+        std::max(values.col(t).isNaN().select(0.0F, values.col(t).abs()).mean(), kTiny);
   }
   const Floats changes =
       (values.rightCols(count - 1) - values.leftCols(count - 1)).abs().reshaped();

@@ -24,26 +24,38 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--sensitivity", type=float, default=1.0, help="above 1 finds fainter objects (default 1)"
     )
     parser.add_argument(
+        "--min-size", type=int, metavar="PIXELS", help="the area of the smallest object"
+    )
+    parser.add_argument(
+        "--patience",
+        type=int,
+        metavar="FRAMES",
+        help="follow the clip as a live stream: what is still for this long becomes background",
+    )
+    parser.add_argument(
         "--lossless", action="store_true", help="write the exact mask, as mask.mkv (FFV1)"
     )
 
 
 def run(arguments: Namespace) -> None:
-    from ..vision._background import FEWEST_FRAMES, checked_options, learnt, sample_size
+    from ..vision import _background as clips
     from ..vision._frames import require_count, spread_sample
 
-    rank, sensitivity = checked_options(arguments.rank, arguments.sensitivity)
+    options = clips.checked_options(
+        arguments.rank, arguments.sensitivity, arguments.min_size, arguments.patience
+    )
     clip = open_clip(arguments.input)
     videos = ("background.mp4", "foreground.mp4", "mask.mkv" if arguments.lossless else "mask.mp4")
     with contextlib.ExitStack() as stack:
         files = stack.enter_context(output_folder(arguments, (*videos, SHEET), clip.paths))
         # A stream's length is unknown, so half of this many to all of them are kept.
-        most = sample_size(rank) * 3 // 2
+        most = clips.sample_size(options.rank) * 3 // 2
         sample, length = spread_sample(
             shown(clip.frames, "sampling", clip.claimed_length), most, _SAMPLE_BYTES
         )
-        require_count("frames", length, FEWEST_FRAMES)
-        model = learnt(sample, rank, sensitivity)
+        require_count("frames", length, clips.FEWEST_FRAMES)
+        live = arguments.patience is not None
+        model = _core.BackgroundSubtractor(options) if live else clips.learnt(sample, options)
         del sample
         writers = [
             stack.enter_context(VideoWriter(files[name], clip, lossless=name.endswith(".mkv")))
@@ -61,14 +73,20 @@ def run(arguments: Namespace) -> None:
         labels = ("input", "background", "foreground", "mask")
         write_sheet(files[SHEET], dict(zip(labels, zip(*columns, strict=True), strict=True)))
     height, width = columns[0][3].shape
-    print(f"{length} frames of {width}×{height}, background of rank {model.rank}")
-    if model.shakes:
-        print("the camera shakes, and the background follows it")
+    if isinstance(model, _core.BackgroundSubtractor):
+        print(f"{length} frames of {width}×{height}, followed as a live stream")
+    else:
+        print(f"{length} frames of {width}×{height}, background of rank {model.rank}")
+        if model.shakes:
+            print("the camera shakes, and the background follows it")
+    clips.warn_of_poor_masks(moving, model.summary()[1])
     print(f"{moving:.1%} of the pixels move")
     finished(files, arguments.output)
 
 
-def _split(model: _core.BackgroundModel, frames: Iterable[Array]) -> Iterator[tuple[Array, ...]]:
+def _split(
+    model: _core.BackgroundModel | _core.BackgroundSubtractor, frames: Iterable[Array]
+) -> Iterator[tuple[Array, ...]]:
     """Each frame with its background, foreground and mask."""
     from ..vision._background import separated
 

@@ -12,8 +12,11 @@ _FEWEST_KEPT = 32  # With fewer, a crowd leaves too few views of the ground.
 _KERNEL_TYPES = tuple(map(np.dtype, ("uint8", "uint16", "float32", "float64")))
 
 
-def checked_stack(name: str, images: ArrayLike, least: int) -> Array:
-    """Return `least` or more finite images as (T, H, W) or (T, H, W, 3), in their own dtype."""
+def checked_stack(name: str, images: ArrayLike, least: int, *, gaps: bool = False) -> Array:
+    """Return `least` or more images as (T, H, W) or (T, H, W, 3), in their own dtype.
+
+    They must be finite, but for NaN with `gaps`.
+    """
     if isinstance(images, list | tuple):
         for index, image in enumerate(images):
             if np.shape(image) != np.shape(images[0]):
@@ -27,8 +30,11 @@ def checked_stack(name: str, images: ArrayLike, least: int) -> Array:
     require_count(name, len(stack), least)
     require_memory(stack.nbytes, f"a result of the size of {name}", "pass fewer, or smaller ones")
     for index, image in enumerate(stack if stack.dtype.kind == "f" else ()):
-        if not np.isfinite(image).all():
-            raise ValueError(f"{name}[{index}] holds NaN or infinity; pixels must be finite")
+        if np.isinf(image).any() if gaps else not np.isfinite(image).all():
+            kinds = "infinity" if gaps else "NaN or infinity"
+            raise ValueError(f"{name}[{index}] holds {kinds}; pixels must be finite")
+    if gaps and stack.dtype.kind == "f" and all(np.isnan(image).all() for image in stack):
+        raise ValueError(f"every pixel of {name} is NaN")
     return stack
 
 

@@ -81,13 +81,18 @@ class Comparison:
         """The rows and columns of the streaks, and the most that each pixel can owe to one.
 
         In heavy weather the neighbours' own streaks hide some. `still`, the window's still part
-        in grey, shows those where nothing else changes.
+        in grey, shows those where nothing else changes. Most real drops are too faint to be told
+        from noise one by one, so away from motion every thin brightening counts.
         """
         darkest = np.minimum(self._low, still)
         motion = np.maximum(darkest - self._grey, self._moved)
         hidden = self._marks(np.clip(still, self._low, self._high), motion)
-        tails = (self._grey - darkest > self._level) & (self._ridge > self._level / 2)
-        pixels = np.nonzero(_grown(self._flashes | hidden, _TAIL) & tails)
+        rise = self._grey - darkest
+        tails = (rise > self._level) & (self._ridge > self._level / 2)
+        # Averaged, so that noise, which also darkens pixels, is not taken for motion.
+        moving = _grown(_swept(motion, 1, np.add) / 9 > self._level, _radius(rise))
+        drizzle = ~moving & (rise > self._level / 2)
+        pixels = np.nonzero(_grown(self._flashes | hidden, _TAIL) & tails | drizzle)
         return pixels, _HEIGHT_MARGIN * self._ridge[pixels]
 
     def _marks(self, ground: Array, motion: Array) -> Array:

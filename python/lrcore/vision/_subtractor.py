@@ -8,22 +8,28 @@ from numpy.typing import ArrayLike
 from .. import _core
 from .._data import as_array
 from .._support import Array
-from ._background import checked_options
+from ._background import checked_options, warn_of_poor_masks
 from ._frames import for_kernel, like
 
 
 class BackgroundSubtractor:
     """Finds the moving objects in each frame as it arrives, in constant memory.
 
-    The model settles in 64 frames. After that it follows drift and changing light, and a change
-    that stands still for about 100 frames becomes background.
+    The model settles in 64 frames. After that it follows drift and changing light. It warns, once,
+    if nothing can be detected or most of the picture stays masked.
 
     Parameters
     ----------
     rank : int, optional
         The images that the background is mixed from. Found while settling if not given.
     sensitivity : float, default 1
-        Divides the thresholds: 2 finds objects half as distinct, and more false ones.
+        Divides the contrast that an object needs: 2 finds objects half as distinct, and more
+        false ones.
+    min_size : int, optional
+        The area of the smallest object, in pixels, as in `background`.
+    patience : int, optional
+        A region becomes background when all of it has been still for this many frames: 100 if not
+        given.
 
     Examples
     --------
@@ -31,8 +37,17 @@ class BackgroundSubtractor:
     >>> masks = [subtractor.apply(frame) for frame in frames]  # doctest: +SKIP
     """
 
-    def __init__(self, rank: int | None = None, *, sensitivity: float = 1.0) -> None:
-        self._kernel = _core.BackgroundSubtractor(*checked_options(rank, sensitivity))
+    def __init__(
+        self,
+        rank: int | None = None,
+        *,
+        sensitivity: float = 1.0,
+        min_size: int | None = None,
+        patience: int | None = None,
+    ) -> None:
+        options = checked_options(rank, sensitivity, min_size, patience)
+        self._kernel = _core.BackgroundSubtractor(options)
+        self._warned = False
         self._first: Array | None = None  # The first frame's shape and dtype, without its memory.
         # The kernel runs without the GIL, and a display thread may ask for the background.
         self._lock = threading.Lock()
@@ -43,8 +58,8 @@ class BackgroundSubtractor:
         Parameters
         ----------
         frame : array-like of shape (H, W) or (H, W, 3)
-            In any unit and order of colours. One that is not finite, or differs from the first in
-            shape or dtype, raises ValueError and leaves the model as it was.
+            In any unit and order of colours. NaN is a missing pixel. A frame that holds infinity,
+            or differs from the first in shape or dtype, raises ValueError and changes nothing.
 
         Returns
         -------
@@ -64,6 +79,8 @@ class BackgroundSubtractor:
                 )
             mask = self._kernel.apply(for_kernel(pixels))
             self._first = first
+            summary = self._kernel.summary()
+        self._warned = self._warned or warn_of_poor_masks(*summary)
         return mask
 
     @property
