@@ -1,19 +1,17 @@
 """Which rows of a grid are data: the largest block of rows with the same make-up."""
 
-import re
-from collections import Counter
 from itertools import compress
+from typing import Any
 
 import numpy as np
 
-from ..._support import Array
+from ..._support import Array, require
+from .arrow import as_numpy, matches
 from .cells import Rows
 from .grid import Grid
 from .numbers import Kind
 
 _LEVELS = 4  # Header rows that may hold numbers.
-_TOTAL = re.compile(r"(grand |sub-?)?(totals?|sum):?", re.IGNORECASE)
-_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])")  # Not a spreadsheet's error, such as #DIV/0!.
 
 
 class Block:
@@ -27,10 +25,9 @@ class Block:
     def __init__(self, grid: Grid, rows: Rows, values: Array, kinds: Array) -> None:
         self._cells, self._lengths, index = rows, rows.lengths, np.arange(len(rows))
         numbers, words, filled = ~np.isnan(values), kinds == Kind.WORD, kinds != Kind.BLANK
-        self._filled = filled.sum(axis=1)
-        firsts = list(map(str.strip, rows.column(index, filled.argmax(axis=1))))
-        held = numbers.sum(axis=1)
-        self._comments = _comments(rows, firsts, held) & (not grid.named)
+        self._filled, held = count(filled, 1), count(numbers, 1)
+        firsts = rows.arrow(filled.argmax(axis=1))
+        self._comments = _comments(rows, held) & (not grid.named)
         totals = _totals(firsts, (held > 0) & ~self._comments)
         # A last row of formulas, under a row that has plain numbers, sums up the others.
         if len(ends := np.flatnonzero(held)[-2:].tolist()) == 2:
@@ -41,22 +38,23 @@ class Block:
         held[self._comments | totals] = 0
         self.width = int(np.bincount(self._lengths, held, 1).argmax())
         voters = (held > 0) & (self._lengths >= self.width)
-        numeric = numbers[voters].sum(axis=0) > words[voters].sum(axis=0)
+        numeric = count(numbers[voters], 0) > count(words[voters], 0)
         self._values, self._numeric, self._words = values, numeric, words & numeric
         self._numbers = numbers & numeric
-        self._n_numbers, self._n_words = self._numbers.sum(axis=1), self._words.sum(axis=1)
-        self._is_whole = ~((np.floor(values) < values) & numeric).any(axis=1)
-        self._wordy = (self._n_words > self._n_numbers) & self._is_whole
+        self._n_numbers, self._n_words = count(self._numbers, 1), count(self._words, 1)
+        self._wordy = self._n_words > self._n_numbers
+        self._wordy[self._wordy] = self._is_whole(self._wordy)
         self._records = (self._n_numbers > 0) & ~self._wordy & (held > 0)
         if not (counts := self._n_numbers[self._records]).size:
             raise ValueError(f"{grid.path} has no column of numbers")
-        self._solid = self._records & (2 * self._n_numbers > np.median(counts.repeat(counts)))
+        usual = (np.bincount(counts, counts).cumsum() >= counts.sum() / 2).argmax()
+        self._solid = self._records & (2 * self._n_numbers > usual)  # A weighted median.
         # A row under an ID that the records repeat is one of them, whatever else it holds.
         self._has_id = np.zeros(len(firsts), bool)
         for column in np.flatnonzero(~numeric[: self.width]).tolist():
-            cells = rows.column(index, column)
-            seen = Counter(filter(None, compress(cells, self._solid)))
-            self._has_id |= (self._filled > 1) & [seen[cell] > 1 for cell in cells]
+            ids = as_numpy(rows.arrow(column).dictionary_encode().indices, "int32")
+            seen = np.bincount(ids, self._solid & filled[:, column])
+            self._has_id |= (self._filled > 1) & (seen[ids] > 1)
         self._wordy &= ~(self._has_id & (self._filled >= self.width))
         self.headers, data = [0], index > 0
         self._scale = 0 if grid.named else -1  # A row of numbers that is known to hold names.
@@ -74,17 +72,21 @@ class Block:
         is_told &= ~data & ~self._repeats([self._scale] * (self._scale >= 0))
         self.unfitted = np.union1d(self.skipped, np.flatnonzero(is_told))
 
+    def _is_whole(self, rows: Array | list[int]) -> Array:
+        return np.asarray(~(self._values[rows][:, self._numeric] % 1 > 0).any(axis=1))
+
     def _repeats(self, rows: list[int]) -> Array:
         """Which rows have the same cells as one of these."""
         named = [self._cells[row] for row in rows]
-        found = np.isin(self._n_words, self._n_words[rows])
+        found, column = np.isin(self._n_words, self._n_words[rows]), self._numeric.argmax()
+        found &= np.isin(values := self._values[:, column], values[rows]) | np.isnan(values)
         found[found] = [self._cells[row] in named for row in np.flatnonzero(found)]
         return found
 
-    def _notes(self, firsts: list[str]) -> Array:
+    def _notes(self, firsts: Any) -> Array:
         """Comments, rows of words, and short rows with more words than a label has."""
-        sizes = np.array([len(first.split()) for first in firsts])
-        is_prose = sizes > sizes[self._solid].max()
+        words = require("pyarrow.compute", "cli").count_substring_regex(firsts, r"\S+")
+        is_prose = (sizes := as_numpy(words, "int64")) > sizes[self._solid].max()
         short, lone = self._lengths < self.width, (self._filled == 1) & (self._n_numbers == 0)
         notes = (short | lone) & (is_prose | (self._n_words > 0) | (short & lone)) & ~self._solid
         notes |= self._wordy & ((self._n_numbers == 0) | (self._lengths != self.width))
@@ -112,7 +114,8 @@ class Block:
         headers, row = self._headers(first), self._values[first, self._numeric]
         is_named = bool(headers) and self._n_words[headers[0]] == len(row)
         is_open = not is_named or self._cells[first][-1].startswith("(")  # As in (1), (2), (3).
-        if is_open and _is_scale(row, self._values[np.ix_(block & (index > first), self._numeric)]):
+        below = np.flatnonzero(block & (index > first))[:1000]  # Enough to see if rows rise.
+        if is_open and _is_scale(row, self._values[np.ix_(below, self._numeric)]):
             self._scale = first
         if self._scale == first or (self._n_words[first] and not headers):
             headers = [*headers, first] if is_named else [first]
@@ -138,28 +141,35 @@ class Block:
         names = max(rows, key=lambda r: (lengths[r] <= self.width, self._filled[r], group[r]))
         levels = np.flatnonzero((is_full & (group == group[names]))[:first]).tolist()
         above = [row for row in levels if row < names]
-        if len(levels) > _LEVELS or not self._is_whole[above].all():
+        if len(levels) > _LEVELS or not self._is_whole(above).all():
             above = [row for row in above if row in rows]
         below = [row for row in rows if row > names and row in levels and not self._n_numbers[row]]
         return [names, *above, *below]
 
 
-def _comments(rows: Rows, firsts: list[str], numbers: Array) -> Array:
+def count(flags: Array, axis: int) -> Array:
+    """`flags.sum(axis)`, which is several times slower for short rows."""
+    return np.asarray(np.einsum(flags, [0, 1], [1 - axis], dtype=np.int32), int)
+
+
+def _comments(rows: Rows, numbers: Array) -> Array:
     """The rows that begin with #, unless that is how the labels of most numbers begin."""
-    hashed, labels = np.zeros((2, len(rows)), bool)
-    for row in (row for row, first in enumerate(firsts) if first[:1] == "#"):
-        hashed[row] = bool(_COMMENT.match(cell := rows.cell(row, 0)))
-        labels[row] = hashed[row] and bool(cell[1:2].strip())
+    cells = rows.arrow(0)
+    hashed = matches(cells, "#") & ~matches(cells, "#N/A|#[A-Z/0]+[!?]")  # Not such as #DIV/0!.
+    labels = hashed & matches(cells, r"#\S")
     return hashed & ~labels if numbers[labels].sum() > numbers[~hashed].sum() else hashed
 
 
-def _totals(firsts: list[str], records: Array) -> Array:
+def _totals(firsts: Any, records: Array) -> Array:
     """An entity that is called Total has several rows, as the other entities do."""
-    seen = Counter(compress(firsts, records))
-    named = {first: seen.pop(first) for first in list(seen) if _TOTAL.fullmatch(first)}
-    have_several = 2 * len(seen) <= seen.total()
-    totals = {first for first, rows in named.items() if rows == 1 or not have_several}
-    return np.array([first in totals for first in firsts], bool)
+    space = r"(\s|\xc2\xa0)*"
+    named = matches(firsts, rf"(?i){space}(grand |sub-?)?(totals?|sum):?{space}$")
+    if not named.any():
+        return named
+    labels = as_numpy(firsts.dictionary_encode().indices, "int32")
+    seen, others = np.bincount(labels, records)[labels], labels[records & ~named]
+    have_several = 2 * len(np.unique(others)) <= len(others)
+    return np.asarray(named & (seen > 0) & ((seen == 1) | (not have_several)))
 
 
 def _is_scale(row: Array, rest: Array) -> bool:

@@ -1,13 +1,13 @@
 """What all formats share: rows of text held compactly, and computed values."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import pairwise
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
 from ..._support import Array
+from .arrow import as_arrow, taken
 from .numbers import BRACKETED, FLAG
 
 Cell: TypeAlias = str | float
@@ -15,27 +15,49 @@ Cell: TypeAlias = str | float
 Changes: TypeAlias = Mapping[int, Mapping[int, float]]
 # A leading zero, or more digits than a float holds: as a number, this would be another code.
 _CODE = re.compile(r"\s*(0\d+|-?\d{16,})\s*")
-END = b"\xff"  # Ends each cell of a packed row. UTF-8 has no such byte.
 UTF8 = "utf-8", "surrogateescape"
-_BATCH = 1 << 16  # Cells.
+# In packed rows these end a cell, a row's last cell, and a row of none. UTF-8 has no such bytes.
+END, LAST, EMPTY = b"\xff", b"\xfe", b"\xfd"
 
 
-def packed(row: Iterable[str]) -> bytes:
+def packed(row: Sequence[str]) -> bytes:
     """A row as `Rows` takes it."""
-    return "\udcff".join([*row, ""]).encode(*UTF8)
+    return "\udcff".join(row).encode(*UTF8) + (LAST if row else EMPTY)
+
+
+class Texts(Sequence[str]):
+    """Strings in one buffer, between `offsets`, as Arrow holds them."""
+
+    def __init__(self, data: bytes, offsets: Array) -> None:
+        self.data, self.offsets = data, offsets
+
+    def __len__(self) -> int:
+        return len(self.offsets) - 1
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(at := range(len(self))[index], range):
+            return self.take(np.arange(at.start, at.stop, at.step))
+        return self.data[self.offsets[at] : self.offsets[at + 1]].decode(*UTF8)
+
+    def take(self, at: Array) -> list[str]:
+        """The strings at these places."""
+        bounds = zip(self.offsets[at].tolist(), self.offsets[at + 1].tolist(), strict=True)
+        return [self.data[a:b].decode(*UTF8) for a, b in bounds]
 
 
 class Rows(Sequence[list[str]]):
-    """Rows of text in one buffer: the bytes of all cells, and the offset of the END before each."""
+    """Rows of text. `cells` has them row by row, and then an empty one for what is outside."""
 
     def __init__(self, rows: Iterable[bytes]) -> None:
-        data, sizes = bytearray(END), [1]
-        for row in rows:
-            data += row
-            sizes.append(len(data))
-        ends = np.flatnonzero(np.frombuffer(data, np.uint8) == END[0])
-        self._data, self._firsts = data, ends.searchsorted(sizes) - 1
-        self._ends, self.lengths = ends.astype(np.min_scalar_type(len(data))), np.diff(self._firsts)
+        data = b"".join([END, *rows, END])
+        codes = np.frombuffer(data, np.uint8)
+        offsets = np.flatnonzero(codes >= EMPTY[0])
+        marks = codes[offsets]
+        ends = np.flatnonzero(marks < END[0])
+        self.firsts = np.append(0, ends)[:-1]
+        self.lengths = (ends - self.firsts) * (marks[ends] == LAST[0])
+        offsets -= np.arange(len(offsets), dtype=np.int32)
+        self.cells = Texts(data.translate(None, END + LAST + EMPTY), offsets)
 
     def __len__(self) -> int:
         return len(self.lengths)
@@ -46,27 +68,23 @@ class Rows(Sequence[list[str]]):
     def __getitem__(self, index: Any) -> Any:
         if isinstance(at := range(len(self))[index], range):
             return [self[row] for row in at]
-        return self._text(*self._firsts[at : at + 2]).split("\udcff")[: self.lengths[at]]
+        return self.cells[self.firsts[at] : self.firsts[at] + self.lengths[at]]
 
-    def _text(self, first: int, last: int) -> str:
-        return self._data[self._ends[first] + 1 : self._ends[last]].decode(*UTF8)
+    def _places(self, rows: Array, index: int | Array) -> Array:
+        return np.where(index < self.lengths[rows], self.firsts[rows] + index, len(self.cells) - 1)
 
     def cell(self, row: int, index: int) -> str:
         """Empty outside the row."""
-        at = self._firsts[row] + index
-        return self._text(at, at + 1) if 0 <= index < self.lengths[row] else ""
+        return str(self.cells[self.firsts[row] + index]) if 0 <= index < self.lengths[row] else ""
 
-    def column(self, rows: Array, index: int | Array) -> list[str]:
+    def column(self, rows: Array, index: int) -> list[str]:
         """One cell of each of these rows, empty outside it."""
-        is_inside = index < self.lengths[rows]
-        at = (self._firsts[rows] + index) * is_inside
-        bounds = zip(*self._ends[[at, at + is_inside]].tolist(), strict=True)
-        return [self._data[a + 1 : b].decode(*UTF8) for a, b in bounds]
+        return self.cells.take(self._places(rows, index))
 
-    def batches(self) -> Iterator[bytes]:
-        """All cells, row by row, each after an END."""
-        bounds = pairwise([*self._ends[:-1:_BATCH], self._ends[-1]])
-        return (bytes(self._data[a:b]) for a, b in bounds)
+    def arrow(self, index: int | Array) -> Any:
+        """One cell of every row, as Arrow's bytes."""
+        cells = as_arrow(self.cells.data, self.cells.offsets)
+        return taken(cells, self._places(np.arange(len(self)), index))
 
 
 class Body(Protocol):

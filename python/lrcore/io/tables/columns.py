@@ -44,13 +44,12 @@ def measured_columns(layout: Layout, candidates: Sequence[int]) -> list[int]:
     """The columns of numbers, less those that name or count the rows."""
     found = []
     for index in candidates:
-        text = layout.text[:, index]
-        numbers = np.count_nonzero(~np.isnan(layout.values[:, index]))
+        numbers, texts = (counts[index] for counts in layout.counts)
         if index in layout.grid.labels:
             continue
-        if numbers > text.sum() and not _is_label(layout, index):
+        if numbers > texts and not _is_label(layout, index):
             found.append(index)
-        elif text.any() and unit_of(cell := layout.cell(int(text.argmax()), index)):
+        elif texts and unit_of(cell := layout.cell(int(layout.text[:, index].argmax()), index)):
             warn(
                 "mixed_units",
                 f"column {layout.names[index]} is left as text: not all is in the unit of {cell!r}",
@@ -61,7 +60,7 @@ def measured_columns(layout: Layout, candidates: Sequence[int]) -> list[int]:
 
 def warn_of_carried(layout: Layout, columns: Sequence[int]) -> None:
     """Count what stays as it is among the data: other cells in these columns, and unlike rows."""
-    strays = {i: at for i in columns if (at := np.flatnonzero(layout.text[:, i])).size}
+    strays = {i: np.flatnonzero(layout.text[:, i]) for i in columns if layout.counts[1][i]}
     counts = [(layout.names[i], len(at)) for i, at in strays.items()]
     firsts = (layout.cell(at[0], i) for i, at in strays.items())
     listed = (f"{n} in {name} (such as {next(firsts)!r})" for name, n in counts)
@@ -74,18 +73,15 @@ def warn_of_carried(layout: Layout, columns: Sequence[int]) -> None:
 
 
 def _is_label(layout: Layout, index: int) -> bool:
-    values = layout.values[:, index]
-    at = np.flatnonzero(~np.isnan(values))
-    is_whole = not (np.floor(values) < values).any()
+    values, name = layout.values[:, index], layout.names[index]
     # No mix of other codes gives the one that is missing.
-    if index in layout.codes or (is_whole and is_named_as_code(layout, index)):
+    if index in layout.codes or (is_named_as_code(layout, index) and not (values % 1 > 0).any()):
         return True
-    if len(at) + layout.text[:, index].sum() < len(values) or not layout.has_header:
+    if np.add(*layout.counts)[index] < len(values) or not layout.has_header:
         return False
-    name = layout.names[index]
     return bool(
-        (is_whole and _LABEL_NAME.fullmatch(name))
-        or (_ORDER_NAME.fullmatch(name) and _runs_one_way(values[at]))
+        (_LABEL_NAME.fullmatch(name) and not (values % 1 > 0).any())
+        or (_ORDER_NAME.fullmatch(name) and _runs_one_way(values[~np.isnan(values)]))
         or (index == 0 and len(values) > 2 and (np.diff(values) == 1).all())
     )
 

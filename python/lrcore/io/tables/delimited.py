@@ -2,15 +2,16 @@
 
 import codecs
 import csv
-import io
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from itertools import product
+from itertools import chain, product
 from pathlib import Path
 from typing import NamedTuple
 
-from .cells import END, UTF8, Rows, packed
+import numpy as np
+
+from .cells import END, LAST, UTF8, Rows, Texts, packed
 from .limits import check_cells
 from .numbers import is_number
 
@@ -78,41 +79,66 @@ def _wide_encoding(head: bytes) -> str | None:
     return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
 
 
-def split(path: Path, text: str) -> tuple[Rows, list[str], str]:
+def split(path: Path, text: str) -> tuple[Rows, Texts, str]:
     """The rows of cells, each row as it was written, and the separator."""
-    check_cells(path, max(text.count("\n"), text.count("\r")), 1)
-    lines = io.TextIOWrapper(io.BytesIO(text.encode(*UTF8)), *UTF8, newline="").readlines()
+    lines = _lines(path, text.encode(*UTF8))
     separator = _separator(lines)
     if lines and separator != " ":
-        check_cells(path, len(lines), text.count(separator) // len(lines))
-    source: list[str] = []
-    rows = Rows(_packed_rows(path, lines, separator, source))
+        mark = separator.encode()
+        count = np.count_nonzero(np.frombuffer(lines.data, np.uint8) == mark[0]) // len(mark)
+        check_cells(path, len(lines), int(count) // len(lines))
+    joined: list[int] = []
+    rows = Rows(_packed_rows(path, lines, separator, joined))
     check_cells(path, len(rows), int(rows.lengths.max(initial=0)))
-    return rows, source, separator
+    return rows, Texts(lines.data, np.delete(lines.offsets, joined)), separator
 
 
-def _packed_rows(
-    path: Path, lines: list[str], separator: str, source: list[str]
-) -> Iterator[bytes]:
-    """Each row's text is added to `source`. Only quotes and leading spaces need the csv module."""
-    mark, padded, done = separator.encode(), f"{separator} ", 0
-    for start, line in enumerate(lines):
+def _lines(path: Path, data: bytes) -> Texts:
+    codes = np.frombuffer(data, np.uint8)
+    is_last = codes == ord("\n")
+    if b"\r" in data:
+        is_last[:-1] |= (codes[:-1] == ord("\r")) & ~is_last[1:]
+    is_last[-1:] = True
+    check_cells(path, int(np.count_nonzero(is_last)), 1)
+    return Texts(data, np.append(0, np.flatnonzero(is_last) + 1))
+
+
+def _packed_rows(path: Path, lines: Texts, separator: str, joined: list[int]) -> Iterator[bytes]:
+    """`joined` gets the lines that continue a quoted cell."""
+    mark, done = separator.encode(), 0
+    ends = bytes.maketrans(b"\r\n" + mark * (len(mark) == 1), LAST * 2 + END * (len(mark) == 1))
+    for start in [*_irregular(lines, mark), len(lines)]:
         if start < done:
             continue
-        if not ('"' in line or line[0] in " \r\n" or mark == b" " or padded in line):
-            source.append(line)
-            yield line.rstrip("\r\n").encode(*UTF8).replace(mark, END) + END
-            continue
+        if plain := lines.data[lines.offsets[done] : lines.offsets[start]]:
+            plain = plain.replace(b"\r\n", b"\n") if b"\r" in plain else plain
+            yield (plain.replace(mark, END) if len(mark) > 1 else plain).translate(ends)
+        if start == len(lines):
+            return
         # A quote in a comment opens nothing.
-        end = start + 1 if line.startswith("# ") else len(lines)
+        end = start + 1 if (line := lines[start]).startswith("# ") else len(lines)
         try:
-            row, count = _row(map(lines.__getitem__, range(start, end)), separator)
+            more = map(lines.__getitem__, range(start + 1, end))
+            row, count = _row(chain([line], more), separator)
         except csv.Error as error:
             row, count = [line.strip()], 1
             if row[0][0] != "#" and any(map(is_number, row[0].split(separator))):
                 raise ValueError(f"{path}, line {start + 1}: bad quoting ({error})") from None
-        source.append("".join(lines[start : (done := start + count)]))
+        joined += range(start + 1, done := start + count)
         yield packed(row)
+
+
+def _irregular(lines: Texts, mark: bytes) -> list[int]:
+    """The lines that need the csv module: blank, quoted or padded, or the last if it has no end."""
+    codes, starts = np.frombuffer(lines.data, np.uint8), lines.offsets[:-1]
+    found = np.isin(codes[starts], list(b" \r\n")) | (mark == b" ")
+    if b'"' in lines.data:
+        found |= np.logical_or.reduceat(codes == ord('"'), starts)
+    if b" " in lines.data:
+        is_padded = np.append((codes[:-1] == mark[-1]) & (codes[1:] == ord(" ")), False)
+        found |= np.logical_or.reduceat(is_padded, starts)
+    found[-1:] |= not lines.data.endswith((b"\r", b"\n"))
+    return list(np.flatnonzero(found).tolist())
 
 
 def _row(lines: Iterable[str], separator: str, strict: bool = True) -> tuple[list[str], int]:
@@ -125,13 +151,17 @@ def _row(lines: Iterable[str], separator: str, strict: bool = True) -> tuple[lis
     return next(reader), reader.line_num
 
 
-def _separator(lines: list[str]) -> str:
+def _separator(lines: Texts) -> str:
     """The first candidate that cuts most lines alike, of those in which it sets off numbers."""
     if lines and (declared := re.fullmatch(r"sep=(.)\s*?", lines[0])):
         return declared[1]
-    lines = [line for line in lines if line.strip() and not line.startswith("# ")]
+    firsts = np.frombuffer(lines.data, np.uint8)[lines.offsets[:-1]]
+    is_kept = ~np.isin(firsts, list(b"\r\n"))
+    hashed = np.flatnonzero(firsts == ord("#"))
+    is_kept[hashed] = [not line.startswith("# ") for line in lines.take(hashed)]
+    sample = lines.take(np.flatnonzero(is_kept)[:: is_kept.sum() // _SAMPLE + 1])
     # A whole line is one cell to a wrong candidate, and the csv module limits a cell's length.
-    sample = [line[: csv.field_size_limit() - 1] for line in lines[:: len(lines) // _SAMPLE + 1]]
+    sample = [line[: csv.field_size_limit() - 1] for line in sample if line.strip()]
     votes = {candidate: Counter[int]() for candidate in ("::", "\t", ";", "|", ",", " ")}
     for candidate, line in product(votes, sample):
         if len(cells := _row([line], candidate, strict=False)[0]) > 1:

@@ -25,7 +25,7 @@ class Grid:
 
     path: Path
     rows: Sequence[list[str]]
-    source: list[str] | None = None
+    source: Sequence[str] | None = None
     encoding: str = "utf-8"
     mark: bytes = b""
     separator: str = ","

@@ -65,12 +65,15 @@ def is_timestamp(layout: Layout, index: int) -> bool:
 def times_in(layout: Layout, index: int, trusted: bool = False) -> Array | None:
     """A column's times as numbers, if its name or its contents show that it holds times."""
     values, is_named = layout.values[:, index], trusted or is_named_as_time(layout, index)
-    if not np.isnan(values).any():
+    numbers, texts = (counts[index] for counts in layout.counts)
+    if numbers == len(values):
         # In a file with names, a column of such numbers under another name is a measurement.
-        are_years = ((values % 1 == 0) & (_YEARS[0] < values) & (values < _YEARS[1])).all()
-        return values if is_named or (are_years and not layout.has_header) else None
+        if is_named or layout.has_header:
+            return values if is_named else None
+        are_years = (_YEARS[0] < values).all() and ((values % 1 == 0) & (values < _YEARS[1])).all()
+        return values if are_years else None
     first = layout.cell(0, index)
-    if not (layout.text[:, index].all() and (is_named or _CALENDAR.fullmatch(first))):
+    if not (texts == len(values) and (is_named or _CALENDAR.fullmatch(first))):
         return None
     numbers, distinct = numbered(layout, index)
     times = _dates(distinct)

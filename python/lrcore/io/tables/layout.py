@@ -3,12 +3,13 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import chain, compress, islice
+from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
 from ..._support import Array, warn
-from .block import Block
+from .block import Block, count
 from .cells import Rows, packed
 from .grid import Grid
 from .numbers import BRACKETED, Kind, are_debits, decimal_mark, is_number, mixed_units, parse
@@ -54,9 +55,14 @@ class Layout:
         """A cell, for a message."""
         return f"{self.grid.path}, row {self.row_number(row)}, column {self.names[index]}"
 
+    @cached_property
+    def counts(self) -> tuple[Array, Array]:
+        """How many numbers, and how many cells of text, each column has."""
+        return len(self.rows) - count(np.isnan(self.values), 0), count(self.text, 0)
+
     def used_columns(self) -> list[int]:
         """The columns that hold anything."""
-        return list(np.flatnonzero((~np.isnan(self.values) | self.text).any(axis=0)).tolist())
+        return list(np.flatnonzero(np.add(*self.counts)).tolist())
 
     def holds_ids(self, index: int) -> bool:
         """Whether every cell of a column is a word or a whole number."""
@@ -81,16 +87,14 @@ def find_layout(grid: Grid, missing: Sequence[str], decimal: str | None) -> Layo
     """Parse every cell, and set comments, titles, headers, totals and notes aside."""
     cells = grid.rows if isinstance(grid.rows, Rows) else Rows(map(packed, grid.rows))
     lengths = cells.lengths
-    decimal, with_comma = [decimal] * 2 if decimal else _decimal_marks(grid)
-    is_there = np.arange(lengths.max(initial=1)) < lengths[:, None]
-    values, kinds = np.full(is_there.shape, np.nan), np.full(is_there.shape, Kind.BLANK, np.uint8)
-    values[is_there], kinds[is_there] = parse(
-        cells.batches(), lengths.sum(), decimal, with_comma, missing
-    )
+    decimal, with_comma = [decimal] * 2 if decimal else _decimal_marks(grid, cells)
+    values, kinds = _parsed(cells, decimal, with_comma, missing)
+    shape = values.shape
     block = Block(grid, cells, values, kinds)
     rows, headers = _aligned(grid, block, lengths, kinds), block.headers
     width = int(lengths[np.append(rows, headers[:1]).astype(int)].max())
-    values, kinds = values[rows, :width], kinds[rows, :width]
+    at = slice(rows[0], rows[-1] + 1) if np.ptp(rows) < len(rows) else rows  # A slice is no copy.
+    values, kinds = values[at, :width], kinds[at, :width]
     text = kinds >= Kind.REMARK
     # R writes no name above its row names.
     is_wider = bool(headers) and bool((lengths[rows] == lengths[headers[0]] + 1).all())
@@ -102,34 +106,48 @@ def find_layout(grid: Grid, missing: Sequence[str], decimal: str | None) -> Layo
             " ".join(filter(None, (levels[r][i] for r in sorted(levels)))) for i in range(width)
         ]
     names = [name or str(i + 1) for i, name in enumerate(names)]
-    locked = np.zeros(is_there.shape, bool)
+    locked = np.zeros(shape, bool)
     for place in grid.locked:
         locked[place] = True
-    misfits = np.setdiff1d(block.rows, rows, assume_unique=True)
+    misfits = block.rows[~np.isin(block.rows, rows, kind="table")]
     left = (np.union1d(misfits, more).tolist() for more in (block.skipped, block.unfitted))
     skipped, unfitted = (list(map(grid.row_number, part)) for part in left)
-    body = rows, names, bool(headers), values, text, locked[rows, :width]
+    body = rows, names, bool(headers), values, text, locked[at, :width]
     layout = Layout(grid, cells, decimal, *body, skipped, unfitted, set())
     inside = np.zeros(values.shape, bool)
-    for index in np.flatnonzero(((kinds == Kind.SPELT) & ~np.isnan(values)).any(axis=0)).tolist():
+    for index in np.flatnonzero((kinds == Kind.SPELT).any(axis=0)).tolist():
         column = layout.column(index)
         mixed = mixed_units(column, values[:, index])
         values[mixed, index], text[mixed, index] = np.nan, True
         inside[:, index] = [bool(BRACKETED.fullmatch(cell)) for cell in column]
+        inside[:, index] &= ~np.isnan(values[:, index])
         if any(map(_CODE.fullmatch, compress(column, ~np.isnan(values[:, index])))):
             layout.codes.add(index)
-    if (inside := inside & ~np.isnan(values)).any():
+    if inside.any():
         sign = "negative" if are_debits(values, inside) else "positive"
         values[inside] *= -1 if sign == "negative" else 1
         warn("sign_guessed", f"numbers in brackets ({inside.sum()}) are read as {sign}", sign=sign)
     return layout
 
 
-def _decimal_marks(grid: Grid) -> tuple[str, str]:
+def _parsed(
+    rows: Rows, decimal: str, with_comma: str, missing: Sequence[str]
+) -> tuple[Array, Array]:
+    """Values and kinds, with short rows padded by the blank cell that ends `rows.cells`."""
+    flat = parse(rows.cells.data, rows.cells.offsets, decimal, with_comma, missing)
+    columns = np.arange(width := rows.lengths.max(initial=1))
+    if (rows.lengths == width).all():
+        return flat[0][:-1].reshape(-1, width), flat[1][:-1].reshape(-1, width)
+    at = rows.firsts.astype(np.int32)[:, None] + columns.astype(np.int32)
+    at[columns >= rows.lengths[:, None]] = -1
+    return flat[0][at], flat[1][at]
+
+
+def _decimal_marks(grid: Grid, rows: Rows) -> tuple[str, str]:
     """The file's, and that of cells with a comma, which in a workbook are text among numbers."""
-    cells = list(islice(chain.from_iterable(grid.rows), _CELLS_READ))
+    cells = rows.cells[:_CELLS_READ]
     try:
-        mark = decimal_mark([c for c in cells if "," in c or not grid.typed], grid.separator)
+        mark = decimal_mark([c for c in cells if "," in c] if grid.typed else cells, grid.separator)
     except ValueError:
         if not grid.typed:
             raise

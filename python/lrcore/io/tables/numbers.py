@@ -2,11 +2,12 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from ..._support import Array
+from .arrow import as_arrow, as_numpy, matches, taken
 
 GAPS = {"", "na", "n/a", "nan", "null", "none", "?", "#n/a", "<na>", "..", "...", ":"}
 _TIDY = str.maketrans("−\xa0\u202f’'０１２３４５６７８９．，＋－", "-    0123456789.,+-")
@@ -35,11 +36,15 @@ def _pattern(decimal: str, group: str) -> re.Pattern[str]:
 _NUMBER = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 
-def decimal_mark(cells: Iterable[str], separator: str) -> str:
+def decimal_mark(cells: Sequence[str], separator: str) -> str:
     """The mark that most cells can only have been written with."""
     votes, doubtful = {".": 0, ",": 0}, ""
-    for written, count in Counter(cells).items():
-        if _EITHER.fullmatch(cell := _bare(written)):
+    # Cells that differ only in their nonzero digits vote alike.
+    ones = str.maketrans("23456789", "1" * 8)
+    shapes = "\udcff".join(cells).translate(ones).split("\udcff")
+    examples = dict(zip(shapes, cells, strict=False))
+    for shape, count in Counter(shapes).items():
+        if _EITHER.fullmatch(cell := _bare(examples.get(shape, ""))):
             doubtful = cell if "," in cell or (separator == ";" and not doubtful) else doubtful
         elif (dot := bool(_NUMBER["."].fullmatch(cell))) != bool(_NUMBER[","].fullmatch(cell)):
             votes["." if dot else ","] += count
@@ -48,17 +53,29 @@ def decimal_mark(cells: Iterable[str], separator: str) -> str:
     return "," if votes[","] > votes["."] else "."
 
 
-def parse(
-    batches: Iterable[bytes], count: int, decimal: str, with_comma: str, missing: Sequence[str]
-) -> tuple[Array, Array]:
-    """The value or NaN, and the kind, of `count` cells that come as `Rows.batches` gives them.
+def _plain_numbers(data: bytes, offsets: Array) -> Array:
+    """NaN for any other cell. A cast refuses all cells for one, so most such are hidden from it."""
+    digits = np.frombuffer(data + b"  ", np.uint8) - ord("0")
+    starts, stops, minus = offsets[:-1], offsets[1:], 256 + ord("-") - ord("0")
+    first, second, last = digits.take(starts), digits[1:].take(starts), digits.take(stops - 1)
+    valid = (stops > starts) & (last < 10) & ((first < 10) | (first == minus))
+    valid &= (first > 0) | (second > 9) | (stops - starts == 1)  # Not a code, such as 007.
+    try:
+        values = as_numpy(as_arrow(data, offsets, valid), "float64")
+    except ValueError:
+        valid &= matches(as_arrow(data, offsets), r"-?\d+(\.\d+)?([eE][+-]?\d+)?$")
+        values = as_numpy(as_arrow(data, offsets, valid), "float64")
+    return np.where(valid, values, np.nan)
 
-    NumPy reads the plain numbers. Each other spelling is read once for its batch.
+
+def parse(
+    data: bytes, offsets: Array, decimal: str, with_comma: str, missing: Sequence[str]
+) -> tuple[Array, Array]:
+    """The value or NaN, and the kind, of the cells between these offsets.
+
+    Arrow reads the plain numbers. Each other spelling is read once for its batch.
     """
     gaps = GAPS | {_tidy(word).lower() for word in missing}
-    plain = rf"-?+(?:0|[1-9]\d{{0,30}}+)(?:[{decimal}]\d++|)(?:[eE][+-]?\d\d?|)"
-    other = re.compile(rf"\xff(?!{plain}(?:\xff|\Z))([^\xff]*+)".encode())
-    spaced = bytes.maketrans(b"\xff,", b" .")
 
     def read(cell: str) -> tuple[float, int]:
         if _tidy(cell).lower() in gaps:
@@ -69,15 +86,20 @@ def parse(
         digits = cell.replace("," if mark == "." else ".", "").replace(" ", "").replace(mark, ".")
         return (value, Kind.SPELT) if abs(value := float(digits)) < np.inf else (np.nan, Kind.WORD)
 
-    values, kinds, start = np.empty(count), np.full(count, Kind.PLAIN, np.uint8), 0
-    for cells in batches:
-        parts = other.split(cells)
-        found = np.fromstring(b" nan".join(parts[::2]).translate(spaced), sep=" ")
-        at = start + np.flatnonzero(np.isnan(found))
-        values[start : (start := start + len(found))] = found
-        known = {cell: read(cell.decode(errors="replace")) for cell in set(parts[1::2])}
-        values[at], kinds[at] = np.reshape([known[cell] for cell in parts[1::2]], (-1, 2)).T
-    values[np.isin(values, sentinels(missing))] = np.nan
+    count, batch = len(offsets) - 1, 1 << 16  # A batch's arrays stay in the cache.
+    values, kinds = np.empty(count), np.full(count, Kind.PLAIN, np.uint8)
+    for start in range(0, count, batch):
+        bounds = offsets[start : start + batch + 1]
+        part, bounds = data[bounds[0] : bounds[-1]], bounds - bounds[0]
+        pointed = part if decimal == "." else part.translate(bytes.maketrans(b",.", b".,"))
+        values[start : start + batch] = found = _plain_numbers(pointed, bounds)
+        at = np.flatnonzero(~np.isfinite(found))
+        others = taken(as_arrow(part, bounds), at).dictionary_encode()
+        known = [read(cell.decode(errors="replace")) for cell in others.dictionary.to_pylist()]
+        which = as_numpy(others.indices, "int32")
+        values[start + at], kinds[start + at] = np.reshape(known, (-1, 2)).T.take(which, 1)
+    for mark in sentinels(missing):
+        values[values == mark] = np.nan
     return values, kinds
 
 

@@ -20,7 +20,7 @@ class Table(GridSource):
         super().__init__(layout, columns)
         self._columns = np.array(columns)
         self.matrix = layout.values.take(columns, axis=1)
-        numbers = list(map(layout.grid.row_number, layout.rows.tolist()))
+        numbers = (layout.rows + layout.grid.row_number(0)).tolist()
         self.labels = numbers, [layout.names[i] for i in columns]
 
     def places(self, rows: Array, cols: Array) -> tuple[Array, Array]:
