@@ -7,7 +7,7 @@ import numpy as np
 from ..._support import Array, require
 
 
-def as_arrow(data: bytes, offsets: Array, valid: Array | None = None) -> Any:
+def as_arrow(data: bytes | bytearray, offsets: Array, valid: Array | None = None) -> Any:
     """The cells between these offsets, not copied. Those that are not `valid` are null."""
     pa = require("pyarrow", "cli")
     bits = None if valid is None else pa.py_buffer(np.packbits(valid, bitorder="little"))

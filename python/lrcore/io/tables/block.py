@@ -24,7 +24,7 @@ class Block:
 
     def __init__(self, grid: Grid, rows: Rows, values: Array, kinds: Array) -> None:
         self._cells, self._lengths, index = rows, rows.lengths, np.arange(len(rows))
-        numbers, words, filled = ~np.isnan(values), kinds == Kind.WORD, kinds != Kind.BLANK
+        numbers, words, filled = np.isfinite(values), kinds == Kind.WORD, kinds != Kind.BLANK
         self._filled, held = count(filled, 1), count(numbers, 1)
         firsts = rows.arrow(filled.argmax(axis=1))
         self._comments = _comments(rows, held) & (not grid.named)
@@ -39,9 +39,10 @@ class Block:
         self.width = int(np.bincount(self._lengths, held, 1).argmax())
         voters = (held > 0) & (self._lengths >= self.width)
         numeric = count(numbers[voters], 0) > count(words[voters], 0)
-        self._values, self._numeric, self._words = values, numeric, words & numeric
-        self._numbers = numbers & numeric
-        self._n_numbers, self._n_words = count(self._numbers, 1), count(self._words, 1)
+        numbers &= numeric
+        words &= numeric
+        self._values, self._numeric, self._numbers, self._words = values, numeric, numbers, words
+        self._n_numbers, self._n_words = count(numbers, 1), count(words, 1)
         self._wordy = self._n_words > self._n_numbers
         self._wordy[self._wordy] = self._is_whole(self._wordy)
         self._records = (self._n_numbers > 0) & ~self._wordy & (held > 0)
@@ -85,9 +86,11 @@ class Block:
 
     def _notes(self, firsts: Any) -> Array:
         """Comments, rows of words, and short rows with more words than a label has."""
-        words = require("pyarrow.compute", "cli").count_substring_regex(firsts, r"\S+")
-        is_prose = (sizes := as_numpy(words, "int64")) > sizes[self._solid].max()
         short, lone = self._lengths < self.width, (self._filled == 1) & (self._n_numbers == 0)
+        is_prose = (short | lone) & ~self._solid
+        if is_prose.any():
+            words = require("pyarrow.compute", "cli").count_substring_regex(firsts, r"\S+")
+            is_prose = (sizes := as_numpy(words, "int64")) > sizes[self._solid].max()
         notes = (short | lone) & (is_prose | (self._n_words > 0) | (short & lone)) & ~self._solid
         notes |= self._wordy & ((self._n_numbers == 0) | (self._lengths != self.width))
         return np.asarray(notes | self._comments | (self._filled == 0))

@@ -1,8 +1,9 @@
 """What all formats share: rows of text held compactly, and computed values."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, Protocol, TypeAlias
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import chain, pairwise
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -18,6 +19,7 @@ _CODE = re.compile(r"\s*(0\d+|-?\d{16,})\s*")
 UTF8 = "utf-8", "surrogateescape"
 # In packed rows these end a cell, a row's last cell, and a row of none. UTF-8 has no such bytes.
 END, LAST, EMPTY = b"\xff", b"\xfe", b"\xfd"
+_PIECE = 1 << 18  # Bytes. Temporary arrays then stay in the cache, and need no new pages.
 
 
 def packed(row: Sequence[str]) -> bytes:
@@ -25,10 +27,26 @@ def packed(row: Sequence[str]) -> bytes:
     return "\udcff".join(row).encode(*UTF8) + (LAST if row else EMPTY)
 
 
+def _pieces(rows: Iterable[bytes | bytearray]) -> Iterator[bytearray]:
+    piece = bytearray()
+    for row in rows:
+        piece += row
+        if len(piece) > _PIECE:
+            yield piece
+            piece = bytearray()
+    yield piece
+
+
+def find(data: bytes | bytearray, test: Callable[[Array], Array]) -> Array:
+    """The places of the bytes that pass a test."""
+    codes, starts = np.frombuffer(data, np.uint8), range(0, len(data) + 1, _PIECE)
+    return np.concatenate([at + np.flatnonzero(test(codes[at : at + _PIECE])) for at in starts])
+
+
 class Texts(Sequence[str]):
     """Strings in one buffer, between `offsets`, as Arrow holds them."""
 
-    def __init__(self, data: bytes, offsets: Array) -> None:
+    def __init__(self, data: bytes | bytearray, offsets: Array) -> None:
         self.data, self.offsets = data, offsets
 
     def __len__(self) -> int:
@@ -39,6 +57,9 @@ class Texts(Sequence[str]):
             return self.take(np.arange(at.start, at.stop, at.step))
         return self.data[self.offsets[at] : self.offsets[at + 1]].decode(*UTF8)
 
+    def __iter__(self) -> Iterator[str]:
+        return (self.data[a:b].decode(*UTF8) for a, b in pairwise(self.offsets.data))
+
     def take(self, at: Array) -> list[str]:
         """The strings at these places."""
         bounds = zip(self.offsets[at].tolist(), self.offsets[at + 1].tolist(), strict=True)
@@ -48,16 +69,18 @@ class Texts(Sequence[str]):
 class Rows(Sequence[list[str]]):
     """Rows of text. `cells` has them row by row, and then an empty one for what is outside."""
 
-    def __init__(self, rows: Iterable[bytes]) -> None:
-        data = b"".join([END, *rows, END])
-        codes = np.frombuffer(data, np.uint8)
-        offsets = np.flatnonzero(codes >= EMPTY[0])
-        marks = codes[offsets]
-        ends = np.flatnonzero(marks < END[0])
-        self.firsts = np.append(0, ends)[:-1]
-        self.lengths = (ends - self.firsts) * (marks[ends] == LAST[0])
-        offsets -= np.arange(len(offsets), dtype=np.int32)
-        self.cells = Texts(data.translate(None, END + LAST + EMPTY), offsets)
+    def __init__(self, rows: Iterable[bytes | bytearray]) -> None:
+        data, offsets, marks = bytearray(), bytearray(8), bytearray()
+        for piece in _pieces(chain(rows, [END])):
+            codes = np.frombuffer(piece, np.uint8)
+            ends = np.flatnonzero(codes >= EMPTY[0])
+            marks += codes.take(ends).data
+            offsets += (ends - np.arange(-len(data), len(ends) - len(data))).data
+            data += piece.translate(None, END + LAST + EMPTY)
+        self.cells = Texts(data, np.frombuffer(offsets, np.int64))
+        stops = find(marks, lambda codes: codes < END[0]) + 1
+        self.firsts = np.append(0, stops)[:-1]
+        self.lengths = (stops - self.firsts) * (np.frombuffer(marks, "u1")[stops - 1] == LAST[0])
 
     def __len__(self) -> int:
         return len(self.lengths)
@@ -85,15 +108,6 @@ class Rows(Sequence[list[str]]):
         """One cell of every row, as Arrow's bytes."""
         cells = as_arrow(self.cells.data, self.cells.offsets)
         return taken(cells, self._places(np.arange(len(self)), index))
-
-
-class Body(Protocol):
-    """The `rows` of a grid that hold data, with their numbers, and which cells are text."""
-
-    rows: Array
-    names: list[str]
-    values: Array
-    text: Array
 
 
 def stays_text(cell: str) -> bool:

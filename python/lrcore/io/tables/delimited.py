@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .cells import END, LAST, UTF8, Rows, Texts, packed
+from .cells import END, LAST, UTF8, Rows, Texts, find, packed
 from .limits import check_cells
 from .numbers import is_number
 
@@ -84,9 +84,9 @@ def split(path: Path, text: str) -> tuple[Rows, Texts, str]:
     lines = _lines(path, text.encode(*UTF8))
     separator = _separator(lines)
     if lines and separator != " ":
-        mark = separator.encode()
-        count = np.count_nonzero(np.frombuffer(lines.data, np.uint8) == mark[0]) // len(mark)
-        check_cells(path, len(lines), int(count) // len(lines))
+        codes, mark = np.frombuffer(lines.data, np.uint8), separator.encode()
+        count = sum(np.count_nonzero(part == mark[0]) for part in np.array_split(codes, 100))
+        check_cells(path, len(lines), int(count) // len(mark) // len(lines))
     joined: list[int] = []
     rows = Rows(_packed_rows(path, lines, separator, joined))
     check_cells(path, len(rows), int(rows.lengths.max(initial=0)))
@@ -94,23 +94,27 @@ def split(path: Path, text: str) -> tuple[Rows, Texts, str]:
 
 
 def _lines(path: Path, data: bytes) -> Texts:
-    codes = np.frombuffer(data, np.uint8)
-    is_last = codes == ord("\n")
+    ends = find(data, lambda codes: codes == ord("\n"))
     if b"\r" in data:
-        is_last[:-1] |= (codes[:-1] == ord("\r")) & ~is_last[1:]
-    is_last[-1:] = True
-    check_cells(path, int(np.count_nonzero(is_last)), 1)
-    return Texts(data, np.append(0, np.flatnonzero(is_last) + 1))
+        returns = find(data, lambda codes: codes == ord("\r"))
+        is_alone = np.frombuffer(data, np.uint8).take(returns + 1, mode="clip") != ord("\n")
+        ends = np.sort(np.append(ends, returns[is_alone]), kind="stable")
+    check_cells(path, len(ends), 1)
+    starts = np.append(0, ends + 1)
+    return Texts(data, np.append(starts[starts < len(data)], len(data)))
 
 
-def _packed_rows(path: Path, lines: Texts, separator: str, joined: list[int]) -> Iterator[bytes]:
+def _packed_rows(
+    path: Path, lines: Texts, separator: str, joined: list[int]
+) -> Iterator[bytes | bytearray]:
     """`joined` gets the lines that continue a quoted cell."""
     mark, done = separator.encode(), 0
     ends = bytes.maketrans(b"\r\n" + mark * (len(mark) == 1), LAST * 2 + END * (len(mark) == 1))
     for start in [*_irregular(lines, mark), len(lines)]:
         if start < done:
             continue
-        if plain := lines.data[lines.offsets[done] : lines.offsets[start]]:
+        for first in range(done, start, 1000):
+            plain = lines.data[lines.offsets[first] : lines.offsets[min(first + 1000, start)]]
             plain = plain.replace(b"\r\n", b"\n") if b"\r" in plain else plain
             yield (plain.replace(mark, END) if len(mark) > 1 else plain).translate(ends)
         if start == len(lines):
@@ -132,11 +136,10 @@ def _irregular(lines: Texts, mark: bytes) -> list[int]:
     """The lines that need the csv module: blank, quoted or padded, or the last if it has no end."""
     codes, starts = np.frombuffer(lines.data, np.uint8), lines.offsets[:-1]
     found = np.isin(codes[starts], list(b" \r\n")) | (mark == b" ")
-    if b'"' in lines.data:
-        found |= np.logical_or.reduceat(codes == ord('"'), starts)
-    if b" " in lines.data:
-        is_padded = np.append((codes[:-1] == mark[-1]) & (codes[1:] == ord(" ")), False)
-        found |= np.logical_or.reduceat(is_padded, starts)
+    quotes = find(lines.data, lambda codes: codes == ord('"'))
+    spaces = find(lines.data, lambda codes: codes == ord(" "))
+    for at in (quotes, spaces[codes[spaces - 1] == mark[-1]]):
+        found[starts.searchsorted(at, "right") - 1] = True
     found[-1:] |= not lines.data.endswith((b"\r", b"\n"))
     return list(np.flatnonzero(found).tolist())
 

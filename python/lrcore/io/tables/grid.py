@@ -11,7 +11,8 @@ from .compressed import ZIP_SIGNATURE, unpack
 from .delimited import decode, split
 from .formats import OTHER_SPREADSHEETS, is_array_file, is_parquet, is_workbook
 from .parquet import Parquet, table_text
-from .workbook import Sheet, read_sheet
+from .workbook import read_sheet
+from .workbook_patch import Sheet
 
 _OLD_OFFICE = b"\xd0\xcf\x11\xe0"  # Begins .xls files, and workbooks that have a password.
 

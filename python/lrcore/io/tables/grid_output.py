@@ -3,30 +3,18 @@
 import io
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain
 from pathlib import Path
 
-import numpy as np
-
 from ..._support import require, warn
-from .cells import Body, Cell, Changes, changed
+from .cells import Cell, Changes, changed
 from .compressed import packing
 from .delimited import quoted, spliced
 from .formats import is_parquet, is_workbook, unpacked_name
 from .grid import Grid
+from .layout import Layout
 from .numbers import affixes
-from .parquet import column_values
 from .parquet_output import write_parquet
-from .workbook import (
-    MOST_COLUMNS,
-    MOST_ROWS,
-    as_value,
-    rewrite_workbook,
-    with_numbers,
-    write_workbook,
-)
-
-__all__ = ["Cell", "Changes", "Written", "as_text", "check_writable_as", "inert", "write_grid"]
+from .workbook_output import MOST_COLUMNS, MOST_ROWS, rewrite_workbook, write_workbook
 
 _FORMULA = re.compile(r"[\t\r]|\s*[=@+-]")
 # Western words have an accent or two in a row; another script read as cp1252 has little else.
@@ -67,9 +55,7 @@ def check_writable_as(grid: Grid, output: Path) -> None:
         return
     require("openpyxl" if is_workbook(output) else "pyarrow", "cli")
     lines = (grid.source or ()) if grid.encoding_is_guess else ()
-    if (
-        row := next((i for i, line in enumerate(lines) if _NOT_WESTERN.search(line)), None)
-    ) is not None:
+    for row in (i for i, line in enumerate(lines) if _NOT_WESTERN.search(line)):
         raise ValueError(
             f"{grid.path}, row {grid.row_number(row)} is not UTF-8, and {output.suffix} needs its "
             "true characters; pass --encoding, such as cp1252 (Western) or cp1251 (Cyrillic)"
@@ -88,7 +74,7 @@ def write_grid(
     decimal: str,
     extra: Iterable[Sequence[Cell]] = (),
     *,
-    body: Body | None = None,
+    body: Layout | None = None,
     name: Path | None = None,
 ) -> None:
     """Write the grid with these changes and further rows, in the format that its name says.
@@ -115,7 +101,7 @@ def write_grid(
             cells=blank,
         )
     if is_workbook(name):
-        _write_new_workbook(path, grid, changes, decimal, extra, body)
+        write_workbook(path, grid, changes, decimal, extra, body)
     elif is_parquet(name):
         write_parquet(path, grid, changes, list(extra), body)
     else:
@@ -123,29 +109,6 @@ def write_grid(
             raw.write(grid.mark)
             with io.TextIOWrapper(raw, grid.encoding, "surrogateescape", "") as file:
                 file.writelines(_lines(grid, changes, decimal, extra, _separator(grid, name)))
-
-
-def _write_new_workbook(
-    path: Path,
-    grid: Grid,
-    changes: Changes,
-    decimal: str,
-    extra: Iterable[Sequence[Cell]],
-    body: Body | None,
-) -> None:
-    cells: Sequence[Sequence[Cell]] = grid.rows
-    if grid.table is not None:
-        cells = [cells[0], *zip(*map(column_values, grid.table.columns), strict=True)]
-    rows, formats = [changed(row, changes.get(i, {})) for i, row in enumerate(cells)], {}
-    texts = set(np.flatnonzero(body.text.all(axis=0)).tolist()) if body else set()
-
-    def typed(row: Sequence[Cell]) -> list[Cell]:
-        return [cell if i in texts else as_value(cell, decimal) for i, cell in enumerate(row)]
-
-    if grid.table is None:
-        formats = with_numbers(rows, body) if body else {}
-        rows = list(map(typed, rows))
-    write_workbook(path, chain(rows, map(typed, extra)), formats)
 
 
 def _separator(grid: Grid, name: Path) -> str:
@@ -171,16 +134,12 @@ def _lines(
         return separator.join(quoted(spelled(cell), separator) for cell in row)
 
     is_ended = source[-1].endswith(("\r", "\n"))
-    for index in range(len(grid.rows)):
-        if not is_same:
-            is_open = index == len(grid.rows) - 1 and not is_ended
-            yield line(changed(grid.rows[index], changes.get(index, {}))) + (
-                "" if is_open else ending
-            )
-        elif values := changes.get(index):
-            new = {column: as_text(value, decimal) for column, value in values.items()}
-            yield spliced(source[index], separator, new)
+    for index, given in enumerate(source if is_same else grid.rows):
+        values = changes.get(index, {})
+        if isinstance(given, list):
+            yield line(changed(given, values)) + ending * (is_ended or index < len(grid.rows) - 1)
         else:
-            yield source[index]
+            new = {column: as_text(value, decimal) for column, value in values.items()}
+            yield spliced(given, separator, new) if new else given
     for more in extra:
         yield line(more) + ending if is_ended else ending + line(more)

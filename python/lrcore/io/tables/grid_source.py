@@ -12,9 +12,10 @@ import numpy as np
 
 from ..._data import Labels
 from ..._support import Array, MatrixLike
+from .cells import Cell, Changes
 from .columns import warn_of_carried
 from .formats import is_parquet, is_workbook
-from .grid_output import Cell, Changes, Written, write_grid
+from .grid_output import Written, write_grid
 from .layout import Layout
 from .spelling import Spelling
 

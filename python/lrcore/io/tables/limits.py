@@ -4,9 +4,9 @@ from pathlib import Path
 
 from ..._support import require_memory
 
-# Cells are held as Python strings, so larger tables take minutes and tens of gigabytes.
+# Beyond these, a table takes minutes and tens of gigabytes.
 MOST_BYTES, MOST_CELLS = 2 * 10**9, 2 * 10**8
-# Memory for each byte of text, and for each cell: a string, its pointers and its value.
+# Memory for each byte of text and each cell. Workbooks and Parquet pass through Python strings.
 _BYTE_COST, _CELL_COST = 15, 100
 _ADVICE = "remove any stray cells, or save the numbers as .npy"
 
@@ -37,3 +37,11 @@ def check_arrays(size: int) -> None:
     """Refuse a file whose arrays have at least this many bytes together, once unpacked."""
     what = f"unpacking its variables, which hold {size / 1e6:,.0f} MB or more,"
     require_memory(size, what, "save the matrix in a file of its own")
+
+
+def check_unlisted(m: int, n: int) -> None:
+    """Refuse to add a line for every cell that triplets of this shape do not list."""
+    if m * n > 10**7:
+        raise ValueError(
+            f"{m}×{n} cells are too many to write; list those that you want, with no value"
+        )

@@ -7,22 +7,17 @@ from pathlib import Path
 import numpy as np
 
 from ..._data import block_edges, check_shape, release, with_gaps, working_dtype
-from ..._support import Array, read_npy
+from ..._support import Array, MatrixLike, read_npy
 from .numbers import sentinels
 
 
-class MappedFile:
-    """`matrix` is the file's memory map, in which NaN and the values in `marks` are gaps."""
+class ArrayFile:
+    """A matrix whose cells have no names."""
 
     kind = "array"
     carried: Sequence[str] = ()
     labels = None
-
-    def __init__(self, path: Path, missing: Sequence[str]) -> None:
-        self.path, self.matrix, self.marks = path.resolve(), read_npy(path), sentinels(missing)
-        check_shape(str(path), self.matrix.shape)
-        self._dtype = working_dtype(str(path), self.matrix.dtype)
-        self.by_columns = not self.matrix.flags.c_contiguous
+    matrix: MatrixLike
 
     def label(self, row: int, col: int) -> tuple[str, str]:
         """A cell's indices, from zero."""
@@ -31,6 +26,16 @@ class MappedFile:
     def text(self, row: int, col: int) -> str:
         """A value, with all of its digits."""
         return str(self.matrix[row, col])
+
+
+class MappedFile(ArrayFile):
+    """`matrix` is the file's memory map, in which NaN and the values in `marks` are gaps."""
+
+    def __init__(self, path: Path, missing: Sequence[str]) -> None:
+        self.path, self.matrix, self.marks = path.resolve(), read_npy(path), sentinels(missing)
+        check_shape(str(path), self.matrix.shape)
+        self._dtype = working_dtype(str(path), self.matrix.dtype)
+        self.by_columns = not self.matrix.flags.c_contiguous
 
     def edges(self) -> Array:
         """Where the file's contiguous lines are cut into blocks."""

@@ -24,6 +24,7 @@ from ..._support import (
 )
 from .grid import chosen
 from .limits import check_arrays
+from .mapped_file import ArrayFile
 from .numbers import sentinels
 from .variables_output import write_mat, write_npz
 
@@ -34,12 +35,8 @@ _COMPRESSED = 15  # The type of a v5 element that holds a deflated variable.
 _CHUNK = 1 << 14  # Deflate expands at most about a thousandfold.
 
 
-class MatrixFile:
+class MatrixFile(ArrayFile):
     """One matrix from an array file. NaN and absent sparse entries are gaps."""
-
-    kind = "array"
-    carried: Sequence[str] = ()
-    labels = None
 
     def __init__(self, path: Path, variable: str | None, missing: Sequence[str]) -> None:
         self._path, variables = path, read_variables(path)
@@ -54,7 +51,7 @@ class MatrixFile:
         if is_sparse(matrix):
             pattern, values = compress(str(path), matrix)
             known = ~np.isnan(with_gaps(values, marks))
-            self.matrix: MatrixLike = pattern.where(known).matrix(values[known])
+            self.matrix = pattern.where(known).matrix(values[known])
         else:
             self.matrix = with_gaps(as_matrix(str(path), matrix), marks)
 
@@ -62,14 +59,6 @@ class MatrixFile:
         """The cells to fill."""
         rows, cols = np.nonzero(np.isnan(self._dense()))
         return rows, cols
-
-    def label(self, row: int, col: int) -> tuple[str, str]:
-        """A cell's indices, from zero."""
-        return str(row), str(col)
-
-    def text(self, row: int, col: int) -> str:
-        """A value, with all of its digits."""
-        return str(self.matrix[row, col])
 
     def write(self, path: Path, rows: Array, cols: Array, values: Array) -> None:
         """Write the dense matrix, with new values in these cells, as the suffix says."""

@@ -53,7 +53,7 @@ def decimal_mark(cells: Sequence[str], separator: str) -> str:
     return "," if votes[","] > votes["."] else "."
 
 
-def _plain_numbers(data: bytes, offsets: Array) -> Array:
+def _plain_numbers(data: bytes | bytearray, offsets: Array) -> Array:
     """NaN for any other cell. A cast refuses all cells for one, so most such are hidden from it."""
     digits = np.frombuffer(data + b"  ", np.uint8) - ord("0")
     starts, stops, minus = offsets[:-1], offsets[1:], 256 + ord("-") - ord("0")
@@ -69,7 +69,7 @@ def _plain_numbers(data: bytes, offsets: Array) -> Array:
 
 
 def parse(
-    data: bytes, offsets: Array, decimal: str, with_comma: str, missing: Sequence[str]
+    data: bytes | bytearray, offsets: Array, decimal: str, with_comma: str, missing: Sequence[str]
 ) -> tuple[Array, Array]:
     """The value or NaN, and the kind, of the cells between these offsets.
 

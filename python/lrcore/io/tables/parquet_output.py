@@ -12,16 +12,17 @@ from typing import Any
 import numpy as np
 
 from ..._support import Array, require, warn
-from .cells import Body, Cell, Changes, stays_text
+from .cells import Cell, Changes, stays_text
 from .formats import PARQUET_CODECS
 from .grid import Grid
+from .layout import Layout
 from .parquet import SPARK_SCHEMA, Parquet
 
 _WHOLE = re.compile(r"\s*[+-]?\d{1,15}\s*")
 
 
 def write_parquet(
-    path: Path, grid: Grid, changes: Changes, extra: Sequence[Sequence[Cell]], body: Body | None
+    path: Path, grid: Grid, changes: Changes, extra: Sequence[Sequence[Cell]], body: Layout | None
 ) -> None:
     """A Parquet input keeps its schema. Any other needs the `body` that says where its data is."""
     if grid.table is not None:
@@ -122,7 +123,7 @@ def _lengthened(table: Any, grid: Grid, rows: list[int], extra: Sequence[Sequenc
     return pa.Table.from_arrays(columns, schema=table.schema)
 
 
-def _typed(grid: Grid, body: Body) -> Any:
+def _typed(grid: Grid, body: Layout) -> Any:
     """Columns of integers, doubles or strings, under distinct names."""
     pa, rows = require("pyarrow", "cli"), body.rows.tolist()
     if (others := sum(any(map(str.strip, row)) for row in grid.rows) - len(rows)) > 1:

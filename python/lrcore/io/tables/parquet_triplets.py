@@ -8,12 +8,11 @@ import numpy as np
 
 from ..._support import Array, require, warn
 from .keys import id_keys
+from .limits import check_unlisted
 from .numbers import sentinels
 from .parquet import Parquet, column_text
 from .parquet_output import as_type, holding, parquet_writer, with_cells
 from .triplets import Triplets
-
-_MOST_CELLS = 10**7
 
 
 class ParquetTriplets:
@@ -63,10 +62,7 @@ class ParquetTriplets:
         if listed_only or self._empty[0].size:
             return self._empty
         m, n = self.matrix.shape
-        if m * n > _MOST_CELLS:
-            raise ValueError(
-                f"{m}×{n} cells are too many to write; list those that you want, with no value"
-            )
+        check_unlisted(m, n)
         absent = np.ones((m, n), bool)
         for batch in self._file.batches():
             absent[self._cells(batch)] = False

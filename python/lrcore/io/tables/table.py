@@ -19,7 +19,8 @@ class Table(GridSource):
     def __init__(self, layout: Layout, columns: Sequence[int]) -> None:
         super().__init__(layout, columns)
         self._columns = np.array(columns)
-        self.matrix = layout.values.take(columns, axis=1)
+        is_all = list(columns) == list(range(len(layout.names)))
+        self.matrix = layout.values if is_all else layout.values.take(columns, axis=1)
         numbers = (layout.rows + layout.grid.row_number(0)).tolist()
         self.labels = numbers, [layout.names[i] for i in columns]
 

@@ -5,13 +5,12 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from ..._support import Array
-from .grid_output import Cell
+from .cells import Cell
 from .grid_source import GridSource
 from .keys import numbered, refuse_repeats
 from .layout import Layout
+from .limits import check_unlisted
 from .panel import find_keys
-
-_MOST_CELLS = 10**7
 
 
 class Triplets(GridSource):
@@ -54,10 +53,7 @@ class Triplets(GridSource):
             wanted = self._empty & ~self.layout.locked[:, self._value]
             return self._rows[wanted], self._cols[wanted]
         m, n = self.matrix.shape
-        if m * n > _MOST_CELLS:
-            raise ValueError(
-                f"{m}×{n} cells are too many to write; list those that you want, with no value"
-            )
+        check_unlisted(m, n)
         rows, cols = np.divmod(np.setdiff1d(np.arange(m * n), self._keys), n)
         return rows, cols
 

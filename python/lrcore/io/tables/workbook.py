@@ -1,26 +1,18 @@
-"""Reads a sheet of an xlsx workbook, and writes a new workbook."""
+"""Reads a sheet of an xlsx workbook."""
 
 import contextlib
-import datetime
 import io
-import math
-import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from decimal import Decimal
+from collections.abc import Callable, Iterator
 from itertools import product
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import iterparse
 
 from ..._support import require
-from .cells import Body, Cell, Changes, stays_text
 from .compressed import DAMAGE
 from .limits import check_cells, check_size
-from .numbers import affixes
-from .workbook_patch import NOT_IN_XML, patch_workbook
-from .workbook_patch import Sheet as Sheet
+from .workbook_patch import Sheet
 
-MOST_ROWS, MOST_COLUMNS = 2**20, 2**14  # Of a sheet in Excel.
 _MAIN = "{http://schemas.openxmlformats.org/spreadsheetml/2006/main}"
 _FILLING = ("array", "dataTable")  # Formulas that are stored in the first cell of their range.
 
@@ -107,76 +99,3 @@ def _cells(
                 for cell, xml in zip(cells, element, strict=True):
                     yield (row - 1, cell["column"] - 1), cell, xml.find(f"{_MAIN}f") is not None
                 element.clear()
-
-
-def rewrite_workbook(
-    path: Path, sheet: Sheet, changes: Changes, extra: Iterable[Sequence[Cell]], macros: bool
-) -> None:
-    """Write the workbook again, with these changes and further rows in the one sheet."""
-    cells: dict[int, dict[int, Cell]] = {
-        row: {col: value for col, value in values.items() if (row, col) not in sheet.locked}
-        for row, values in changes.items()
-    }
-    for row, values in _numbered_rows(extra, sheet.end):
-        cells[row] = {col: as_value(value, ".") for col, value in values.items()}
-    patch_workbook(path, sheet, cells, macros)
-
-
-def write_workbook(
-    path: Path, rows: Iterable[Sequence[object]], formats: dict[tuple[int, int], str]
-) -> None:
-    """Write a workbook of one sheet, with number formats for some cells."""
-    book = require("openpyxl", "cli").Workbook()
-    for row, values in _numbered_rows(rows, 0):
-        for column, value in values.items():
-            _put(book.active.cell(row + 1, column + 1), value)
-    for (row, column), number_format in formats.items():
-        book.active.cell(row + 1, column + 1).number_format = number_format
-    book.save(path)
-
-
-def as_value(cell: Cell, decimal: str) -> Cell:
-    """A number, for text that plainly is one."""
-    plain = rf"-?(0|[1-9]\d{{0,14}})({re.escape(decimal)}\d+)?([eE][+-]?\d\d?)?"
-    if isinstance(cell, str) and re.fullmatch(plain, cell):
-        return float(cell.replace(decimal, "."))
-    return cell
-
-
-def with_numbers(rows: list[list[Cell]], body: Body) -> dict[tuple[int, int], str]:
-    """Put the body's numbers in place of their text. Returns formats that show their units."""
-    formats = {}
-    for index, values in zip(body.rows.tolist(), body.values.tolist(), strict=True):
-        for column, (cell, value) in enumerate(zip(rows[index], values, strict=False)):
-            if not isinstance(cell, str):
-                text = getattr(cell, "text", "")
-            elif math.isnan(value) or stays_text(cell):
-                continue
-            else:
-                text, rows[index][column] = cell, value
-            before, _, after = affixes(text)
-            if before or after:
-                formats[index, column] = f'"{before}"General"{after}"'.replace('""', "")
-    return formats
-
-
-def _numbered_rows(
-    rows: Iterable[Sequence[Any]], first: int
-) -> Iterator[tuple[int, dict[int, Any]]]:
-    for index, row in enumerate(rows, first):
-        if index >= MOST_ROWS:
-            raise ValueError(f"a workbook holds {MOST_ROWS:,} rows; write .csv or .parquet")
-        yield index, {col: value for col, value in enumerate(row) if value not in (None, "")}
-
-
-def _put(target: Any, value: object) -> None:
-    is_time = isinstance(value, datetime.date | datetime.time)
-    if isinstance(value, float | Decimal) and not math.isinf(value):
-        target.value = None if math.isnan(value) else float(value)
-    elif (isinstance(value, int) and not stays_text(str(value))) or (
-        is_time and getattr(value, "tzinfo", None) is None
-    ):
-        target.value = value
-    else:
-        target.value = NOT_IN_XML.sub("\ufffd", str(value))
-        target.data_type = "s"  # Even if it begins with "=".
