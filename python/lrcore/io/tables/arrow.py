@@ -29,4 +29,4 @@ def taken(cells: Any, at: Array) -> Any:
 def matches(cells: Any, pattern: str) -> Array:
     """Which cells begin with a pattern of bytes."""
     found = require("pyarrow.compute", "cli").match_substring_regex(cells, f"^(?:{pattern})")
-    return as_numpy(found, "uint8") == 1
+    return as_numpy(found, "uint8").astype(bool)

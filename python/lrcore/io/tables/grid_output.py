@@ -136,7 +136,7 @@ def _lines(
     is_ended = source[-1].endswith(("\r", "\n"))
     for index, given in enumerate(source if is_same else grid.rows):
         values = changes.get(index, {})
-        if isinstance(given, list):
+        if not isinstance(given, str):
             yield line(changed(given, values)) + ending * (is_ended or index < len(grid.rows) - 1)
         else:
             new = {column: as_text(value, decimal) for column, value in values.items()}

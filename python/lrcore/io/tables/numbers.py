@@ -76,6 +76,9 @@ def parse(
     Arrow reads the plain numbers. Each other spelling is read once for its batch.
     """
     gaps = GAPS | {_tidy(word).lower() for word in missing}
+    # Names and dates are mostly distinct, and too many to read one by one.
+    label = r"([A-Za-z]|\d+[-/:]\d)[^$'\x80-\xff]*$"
+    gap = "(?i)" + "|".join(re.escape(word) for word in gaps if word and word.isascii())
 
     def read(cell: str) -> tuple[float, int]:
         if _tidy(cell).lower() in gaps:
@@ -95,9 +98,13 @@ def parse(
         values[start : start + batch] = found = _plain_numbers(pointed, bounds)
         at = np.flatnonzero(~np.isfinite(found))
         others = taken(as_arrow(part, bounds), at).dictionary_encode()
-        known = [read(cell.decode(errors="replace")) for cell in others.dictionary.to_pylist()]
-        which = as_numpy(others.indices, "int32")
-        values[start + at], kinds[start + at] = np.reshape(known, (-1, 2)).T.take(which, 1)
+        known = np.full((2, len(others.dictionary)), [[np.nan], [Kind.WORD]])
+        unsure = np.flatnonzero(
+            ~matches(others.dictionary, label) | matches(others.dictionary, gap)
+        )
+        cells = taken(others.dictionary, unsure).to_pylist()
+        known.T[unsure] = np.reshape([read(c.decode(errors="replace")) for c in cells], (-1, 2))
+        values[start + at], kinds[start + at] = known.take(as_numpy(others.indices, "int32"), 1)
     for mark in sentinels(missing):
         values[values == mark] = np.nan
     return values, kinds
