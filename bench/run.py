@@ -13,6 +13,7 @@ from pathlib import Path
 import accuracy
 import completion
 import cpp_calls
+import files
 import growth
 import harness
 import kernels
@@ -53,6 +54,7 @@ TABLES = {
     "optima": tracks.optima,
     "mismatches": tracks.corrupted,
     "memory": lambda: memory.table(memory.peaks()),
+    "files": files.table,
     "cpp": cpp_calls.table,
     "growth": growth.table,
     "kernels": lambda: kernels.table(*kernels.shares()),
