@@ -131,3 +131,23 @@ def test_auto_on_every_eighth_hopkins_sequence(data_dir):
         tracks = motion["x"][:2].transpose(1, 0, 2).reshape(len(truth), -1)
         scores.append(accuracy(lrcore.cluster(tracks, len(set(truth)), method="auto"), truth))
     assert np.mean(scores) >= 0.98
+
+
+@pytest.mark.parametrize("method", ["lrr", "auto"])
+@pytest.mark.parametrize(
+    ("dimension", "count", "is_parallel", "noise"),
+    [(1, 2, False, 0.005), (1, 3, True, 0), (2, 3, False, 0.005)],
+)
+def test_flats_that_miss_the_origin(method, dimension, count, is_parallel, noise):
+    g, truth = np.random.default_rng(0), np.arange(60 * count) % count
+    bases = np.linalg.qr(g.normal(size=(count, dimension + 1, dimension)))[0]
+    along = bases[truth * (not is_parallel)] @ g.uniform(-1, 1, (len(truth), dimension, 1))
+    points = g.normal(3, 0.3, (count, dimension + 1))[truth] + along[..., 0]
+    found = lrcore.cluster(points + g.normal(0, noise, points.shape), count, method=method)
+    assert accuracy(found, truth) > 0.93
+
+
+def test_a_row_of_round_groups_is_not_taken_for_lines():
+    truth = np.arange(300) // 50
+    points = np.random.default_rng(0).normal(size=(300, 2)) + np.c_[10 * truth, 0 * truth] + 5
+    np.testing.assert_array_equal(lrcore.cluster(points, 6, method="auto"), truth)

@@ -9,12 +9,9 @@ from .._support import Array, MatrixLike, checks, deferred, emit, require, requi
 from ..solvers._fradm import robust_components
 from ..solvers._lrr import lrr
 from .completion import complete
+from .flats import labels_by_flats
 
 METHODS = ("lrr", "fradm", "auto")
-# scikit-learn's default for spectral clustering on a neighbour graph.
-_NEIGHBOURS = 10
-# Five float64 matrices are alive in the spectral step; "auto" holds one more graph.
-_BYTES_PER_PAIR = {"lrr": 40, "fradm": 40, "auto": 48}
 
 
 def cluster(X: MatrixLike, n_clusters: int, *, method: str = "lrr") -> Array:
@@ -29,7 +26,8 @@ def cluster(X: MatrixLike, n_clusters: int, *, method: str = "lrr") -> Array:
         "fradm" links the rows that are neighbours in a robust fit of rank `n_clusters`; it suits
         compact groups, and allows missing values and outliers in single entries. "auto" builds both
         graphs, and keeps the one that falls more clearly into `n_clusters` groups: the one with the
-        larger eigengap. It allows missing values, which it imputes for "lrr".
+        larger eigengap. It allows missing values, which it imputes for "lrr". "lrr" and "auto" also
+        tell apart lines, planes and other thin flats that miss the origin.
 
     Returns
     -------
@@ -46,32 +44,39 @@ def labels_and_method(X: MatrixLike, n_clusters: int, method: str) -> tuple[Arra
     count = len(samples)
     n_clusters = checks.integer(f"n_clusters (for {count} rows)", n_clusters, 1, count)
     require("sklearn.cluster", "sklearn")
+    # Five float64 matrices are alive in the spectral step; "auto" holds one more graph.
     require_memory(
-        _BYTES_PER_PAIR[method] * count**2,
+        8 * (5 + (method == "auto")) * count**2,
         f"the affinities of {count} rows",
         "cluster a sample of them",
     )
     if n_clusters in (1, count):
         return np.arange(count) % n_clusters, "lrr" if method == "auto" else method
+    if method == "fradm":
+        return spectral_labels(neighbour_graph(samples, n_clusters), n_clusters), method
     if method == "auto":
-        graph, method = clearer_graph(samples, n_clusters)
-    elif method == "lrr":
-        graph = representation_graph(samples)
+        samples, graph, method = clearer_graph(samples, n_clusters)
     else:
-        graph = neighbour_graph(samples, n_clusters)
-    return spectral_labels(graph, n_clusters), method
+        graph = representation_graph(samples)
+    labels = spectral_labels(graph, n_clusters)
+    flats = labels_by_flats(samples, labels, n_clusters)
+    return (labels, method) if flats is None else (in_order_of_appearance(flats), "lrr")
 
 
-def clearer_graph(samples: Array, n_clusters: int) -> tuple[Array, str]:
-    """The graph with the larger eigengap, and its method. Only that method's warnings are shown."""
+def clearer_graph(samples: Array, n_clusters: int) -> tuple[Array, Array, str]:
+    """The samples without gaps, the graph with the larger eigengap, and its method.
+
+    Only that method's warnings are shown.
+    """
     graphs, said = {}, {}
     with deferred() as said["lrr"]:
-        graphs["lrr"] = representation_graph(without_gaps(samples))
+        filled = without_gaps(samples)
+        graphs["lrr"] = representation_graph(filled)
     with deferred() as said["fradm"]:
         graphs["fradm"] = neighbour_graph(samples, n_clusters)
     method = max(graphs, key=lambda name: eigengap(graphs[name], n_clusters))
     emit(*said[method])
-    return graphs[method], method
+    return filled, graphs[method], method
 
 
 def eigengap(graph: Array, n_clusters: int) -> float:
@@ -107,8 +112,9 @@ def representation_graph(samples: Array) -> Array:
 def neighbour_graph(samples: Array, rank: int) -> Array:
     """Links between the rows that are neighbours in a robust fit."""
     fit = robust_components(samples, min(rank, samples.shape[1]))
+    neighbours = min(10, len(samples) - 1)  # scikit-learn's default for spectral clustering.
     graph = require("sklearn.neighbors", "sklearn").kneighbors_graph(
-        fit.U * np.sqrt(fit.s), min(_NEIGHBOURS, len(samples) - 1)
+        fit.U * np.sqrt(fit.s), neighbours
     )
     return np.asarray((graph + graph.T).toarray())
 
@@ -127,6 +133,11 @@ def spectral_labels(affinity: Array, n_clusters: int) -> Array:
         laplacian(affinity, normed=True), subset_by_index=(0, n_clusters - 1), overwrite_a=True
     )[1]
     rows /= np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300)
-    labels = clustering.KMeans(n_clusters, n_init=10, random_state=0).fit_predict(rows)
+    k_means = clustering.KMeans(n_clusters, n_init=10, random_state=0)
+    return in_order_of_appearance(k_means.fit_predict(rows))
+
+
+def in_order_of_appearance(labels: Array) -> Array:
+    """The same groups, numbered from 0 as they first appear."""
     _, first, inverse = np.unique(labels, return_index=True, return_inverse=True)
     return np.asarray(first.argsort().argsort()[inverse])
