@@ -69,7 +69,7 @@ def test_the_cat(data_dir, tmp_path):
             degrees_between(
                 surface["normals"], scipy.io.loadmat(cat / "Normal_gt.mat")["Normal_gt"]
             )
-            <= 6.6
+            <= 5.3
         )
 
 

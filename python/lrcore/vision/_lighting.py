@@ -1,4 +1,4 @@
-"""How well lights explain images: the camera's response, the residual, and signs of wrong lights.
+"""How well lights explain images: the residual, and signs of wrong lights.
 
 Pixels are (P, K): a row for each point of the surface, with NaN for shadows and saturation.
 """
@@ -16,18 +16,6 @@ _ALTERNATIONS = 4  # From the SVD, enough to tell good lights from bad.
 _MISSED, _CLEARLY_WORSE = 0.4, 2.0
 # Noise gives every choice of axes the same curl, so another must beat the given one by this factor.
 _LESS_CURL = 1.5
-
-
-def from_srgb(values: Array) -> Array:
-    """Light, from sRGB values with white at 1."""
-    curve = ((np.maximum(values, 0) + 0.055) / 1.055) ** 2.4
-    return np.where(values <= 0.04045, values / 12.92, curve)
-
-
-def to_srgb(light: Array) -> Array:
-    """The inverse of `from_srgb`."""
-    curve = 1.055 * np.maximum(light, 0) ** (1 / 2.4) - 0.055
-    return np.where(light <= 0.0031308, light * 12.92, curve)
 
 
 def sample_of(rows: Array) -> Array:

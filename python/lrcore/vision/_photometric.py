@@ -9,17 +9,15 @@ from .._data import as_array
 from .._support import Array, checks, warn
 from ..solvers._fradm import robust_components
 from ..solvers._regression import robust_coefficients
+from ._exposure import BRIGHT, fits_srgb, from_srgb, lit_pixels
 from ._frames import checked_stack
-from ._lighting import best_lights, fault_of, from_srgb, residual, sample_of, shading, to_srgb
+from ._lighting import fault_of, residual, sample_of
+from ._near_lamps import best_dome, picture_points
 from ._surface import integrable_basis, integrated
 
 _FLATNESS = 1e-4  # Lights this near to a plane leave it only by the rounding of a light file.
 _DARK = 0.08  # Of the scene's bright pixels: below this there is no surface.
-_BRIGHT = 0.8  # The quantile of a pixel's values that is lit, and yet below its highlights.
 _GRAZING = 0.1  # The cosine below which a light counts as behind the surface.
-_SHADOW = 0.15  # Of a pixel's own bright values.
-# Wrong lights or noise fit either response about equally, and that is no reason to change values.
-_BETTER_FIT = 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +75,8 @@ def photometric_stereo(
     Warns
     -----
     UserWarning
-        If the lights do not explain the images, as when they are out of order or mirrored.
+        If the lights do not explain the images, as when they are out of order or mirrored, or if
+        the lamps are so near that the normals depend on where they stand.
     """
     checks.choice("response", response, ("auto", "linear", "srgb"))
     stack = checked_stack("images", images, 3)
@@ -85,25 +84,19 @@ def photometric_stereo(
     strengths = _checked_intensities(intensities, stack)
     inside = _surface_mask(stack, mask)
     stored = np.moveaxis(np.atleast_3d(stack[:, inside]), 0, 1)
+    points = picture_points(inside)
     if response == "auto":
-        is_srgb = stack.dtype == np.uint8 and _fits_srgb(sample_of(stored), strengths, given)
+        is_srgb = stack.dtype == np.uint8 and fits_srgb(
+            sample_of(stored), strengths, given, sample_of(points)
+        )
         response = "srgb" if is_srgb else "linear"
     white = 1 if stack.dtype.kind in "fb" else 255 if stack.itemsize == 1 else 65535
     light = (from_srgb(stored / white) * white if response == "srgb" else stored) / strengths
-    pixels = _lit(light, stored)
-    directions = given
-    if directions is None:
-        sample = pixels[:: len(pixels) // 20_000 + 1]
-        fit = robust_components(sample / np.nanmax(sample, axis=1, keepdims=True), 3, 1e-5)
-        if not fit.s[2] > 1e-6 * fit.s[0]:
-            raise ValueError(
-                "the images do not span three light directions, or the surface is flat"
-            )
-        directions = fit.Vt.T
-        directions = directions @ integrable_basis(
-            robust_coefficients(pixels, directions), directions, inside
-        )
-        directions /= np.linalg.norm(directions, axis=1).mean()
+    grey = lit_pixels(light, stored)
+    if given is None:
+        pixels, directions = grey, _estimated_lights(grey, inside)
+    else:
+        pixels, directions = _as_distant(grey, given, points), given
     scaled = _diffuse_fit(pixels, directions)
     lengths = np.linalg.norm(scaled, axis=1)
     normals = scaled / np.maximum(lengths, 1e-300)[:, None]
@@ -112,7 +105,7 @@ def photometric_stereo(
     albedo = lengths
     if stack.ndim == 4:
         # The median is blind to highlights, which have the light's colour.
-        usable = np.where(pixels > 0, pixels, np.nan)[..., None]
+        usable = np.where(grey > 0, grey, np.nan)[..., None]
         albedo = lengths[:, None] * np.nanmedian(light / usable, axis=1)
 
     def image(values: Array) -> Array:
@@ -127,7 +120,7 @@ def photometric_stereo(
 
 def _surface_mask(stack: Array, mask: ArrayLike | None) -> Array:
     grey = stack.mean(axis=3, dtype=float) if stack.ndim == 4 else stack.astype(float)
-    bright = np.quantile(grey, _BRIGHT, axis=0)
+    bright = np.quantile(grey, BRIGHT, axis=0)
     inside: Array = bright > (_DARK * np.quantile(bright, 0.995) if mask is None else 0)
     if mask is not None:
         given = as_array("mask", mask)
@@ -139,31 +132,29 @@ def _surface_mask(stack: Array, mask: ArrayLike | None) -> Array:
     return inside
 
 
-def _lit(light: Array, stored: Array) -> Array:
-    """Grey values (P, K) from (P, K, channels), with NaN in shadow and at saturation."""
-    pixels, level = np.ascontiguousarray(light.mean(axis=2)), stored.mean(axis=2, dtype=float)
-    bright = np.quantile(pixels, _BRIGHT, axis=1, keepdims=True)
-    lit = (pixels > _SHADOW * bright) & (level < level.max())
-    lit[lit.sum(axis=1) < 4] = True
-    return np.where(lit, pixels, np.nan)
+def _estimated_lights(pixels: Array, inside: Array) -> Array:
+    """Uncalibrated photometric stereo: a robust fit of rank 3, made integrable."""
+    sample = pixels[:: len(pixels) // 20_000 + 1]
+    fit = robust_components(sample / np.nanmax(sample, axis=1, keepdims=True), 3, 1e-5)
+    if not fit.s[2] > 1e-6 * fit.s[0]:
+        raise ValueError("the images do not span three light directions, or the surface is flat")
+    lights = fit.Vt.T
+    lights = lights @ integrable_basis(robust_coefficients(pixels, lights), lights, inside)
+    return np.asarray(lights / np.linalg.norm(lights, axis=1).mean())
 
 
-def _fits_srgb(stored: Array, strengths: Array, lights: Array | None) -> bool:
-    """Whether 8-bit values fit better as sRGB. Both fits are judged on the same stored values."""
-    if stored.shape[1] <= 3:
-        return False  # Three images fit any response exactly.
-    values = stored / 255
-    decoded = _lit(from_srgb(values) / strengths, stored)
-    plain = np.where(np.isnan(decoded), np.nan, (values / strengths).mean(axis=2))
-    strength = strengths.mean(axis=1)
-
-    def fitted(pixels: Array) -> Array:
-        return np.asarray(
-            shading(pixels, best_lights(pixels) if lights is None else lights) * strength
+def _as_distant(pixels: Array, lights: Array, points: Array) -> Array:
+    dome = best_dome(pixels, lights, points)
+    # The dome's assumptions matter in proportion to κ: at ten widths, it turns normals by about 4°.
+    if dome.curvature * dome.explained > 0.1:
+        warn(
+            "near_lamps",
+            f"the lamps are near, about {1 / dome.curvature:.2g} picture widths away; the normals "
+            "allow for that, but are right only if the lamps are equally far from the picture's "
+            "centre and the directions were measured there",
+            distance=1 / dome.curvature,
         )
-
-    as_srgb = residual(to_srgb(decoded * strength), to_srgb(fitted(decoded)))
-    return as_srgb < _BETTER_FIT * residual(plain * strength, fitted(plain))
+    return dome.as_distant(pixels, lights, points)
 
 
 def _diffuse_fit(pixels: Array, directions: Array) -> Array:
