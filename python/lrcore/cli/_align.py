@@ -6,7 +6,15 @@ from pathlib import Path
 import numpy as np
 
 from .._support import Array, deferred, emit, open_output, warn
-from ..io.media import ImageStack, Levels, fits_png, write_exact, write_image, write_sheet
+from ..io.media import (
+    ImageStack,
+    Levels,
+    fits_png,
+    read_mask,
+    write_exact,
+    write_image,
+    write_sheet,
+)
 from ._shared import SHEET, add_folder_paths, finished, output_folder, shown, working
 
 _BYTES_PER_VALUE = 32  # The images, where each pixel comes from, and the result in float64.
@@ -20,6 +28,12 @@ def add_arguments(parser: ArgumentParser) -> None:
         nargs=4,
         metavar=("X", "Y", "WIDTH", "HEIGHT"),
         help="the part to align, in pixels from the first image's top left corner",
+    )
+    parser.add_argument(
+        "--mask",
+        type=Path,
+        metavar="FILE",
+        help="an image, white or opaque where the pictures may be used",
     )
     parser.add_argument(
         "--model", choices=("translation", "euclidean", "similarity", "affine"), default="affine"
@@ -46,11 +60,17 @@ def run(arguments: Namespace) -> None:
         and arguments.input.is_dir()
         and f"{path.stem}.png" not in (*names, SHEET)
     }
-    with output_folder(arguments, (*names, *copies, "transforms.npy", SHEET), stack.paths) as files:
+    inputs = [*stack.paths, *filter(None, [arguments.mask])]
+    with output_folder(arguments, (*names, *copies, "transforms.npy", SHEET), inputs) as files:
+        mask = read_mask(arguments.mask) if arguments.mask else None
         images = list(shown(stack.stored(), "reading", len(stack)))
         with working("aligning"), deferred() as said:
             result = align(
-                images, region=arguments.region, model=arguments.model, rectify=arguments.rectify
+                images,
+                region=arguments.region,
+                mask=mask,
+                model=arguments.model,
+                rectify=arguments.rectify,
             )
         for warning in said:
             if warning.kind != "unmatched_images":

@@ -1,8 +1,11 @@
 """Resampling under a transform."""
 
-import numpy as np
-from scipy import ndimage
+from collections.abc import Iterable
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _core
 from .._support import Array
 
 
@@ -25,24 +28,26 @@ GENERATORS = {
 }
 
 
-def grey(image: Array) -> Array:
-    """One float32 channel."""
-    return np.asarray(
-        np.einsum("ijk->ij", image, dtype=np.float32, casting="unsafe") / 3
-        if image.ndim == 3
-        else image,
-        np.float32,
-    )
+def scaling(scale: ArrayLike, offset: ArrayLike) -> Array:
+    """The 3×3 map (x, y) → scale · (x, y) + offset."""
+    matrix = np.eye(3)
+    matrix[[0, 1], [0, 1]], matrix[:2, 2] = scale, offset
+    return matrix
 
 
-def sampled(image: Array, places: Array, order: int = 1) -> tuple[Array, Array]:
-    """The image at places (2, ...) given as x and y, and which of them lie within it."""
-    height, width = image.shape[:2]
-    inside = (
-        (places[0] >= 0) & (places[0] <= width - 1) & (places[1] >= 0) & (places[1] <= height - 1)
-    )
-    channels = np.moveaxis(np.atleast_3d(image).astype(float), 2, 0)
-    values = [
-        ndimage.map_coordinates(c, places[::-1], order=order, mode="nearest") for c in channels
-    ]
-    return np.stack(values, axis=-1) if image.ndim == 3 else values[0], inside
+def smoothly_warped(images: Iterable[Array], transforms: Array, shape: tuple[int, ...]) -> Array:
+    """Grey images at their transforms of each pixel of `shape`, with NaN beyond their edges.
+
+    The pixels serve as a cubic B-spline's coefficients. That blurs by nearly the same amount at
+    every fraction of a pixel, so noise draws an alignment to no fraction in particular.
+    """
+    pairs = zip(images, transforms, strict=True)
+    return np.array([_core.warp(image, at, shape[0], shape[1], False) for image, at in pairs])
+
+
+def resampled(image: Array, transform: Array, shape: tuple[int, ...]) -> Array:
+    """The image at the transform of each pixel of `shape`: cubic splines, with edges repeated."""
+    if image.ndim == 3:
+        return np.dstack([resampled(c, transform, shape) for c in np.moveaxis(image, 2, 0)])
+    dtype = np.float32 if np.can_cast(image.dtype, np.float32) else np.float64
+    return _core.warp(np.ascontiguousarray(image, dtype), transform, shape[0], shape[1], True)
