@@ -113,6 +113,7 @@ void bind_starts(py::module_& module);
 void bind_factor(py::module_& module);
 void bind_varpro(py::module_& module);
 void bind_robust(py::module_& module);
+void bind_alignment(py::module_& module);
 void bind_video(py::module_& module);
 
 }  // namespace lrcore::bindings

@@ -17,5 +17,6 @@ PYBIND11_MODULE(_core, module) {
   bind_rules(module);
   bind_starts(module);
   bind_factor(module);
+  bind_alignment(module);
   bind_video(module);
 }
