@@ -1,11 +1,14 @@
-"""Second-order solvers on real tracks: python bench/tracks.py [starts|ceres]"""
+"""Real tracks: python bench/tracks.py [starts|ceres|colmap]"""
 
+import itertools
 import math
+import shutil
 import subprocess
 import sys
 import tempfile
 import time
 import warnings
+import zlib  # noqa: F401 (pycolmap breaks it if that is imported first)
 from functools import partial
 from pathlib import Path
 
@@ -13,7 +16,8 @@ import numpy as np
 import scipy.io
 
 import lrcore
-from harness import Side, compare, expect
+from harness import Row, Side, compare, expect
+from lrcore.io.tracks import read_tracks
 from problems import data_path
 
 # The rank, the best known RMS, and the share above it that counts as a hit.
@@ -46,6 +50,70 @@ def g1():
     product = Side("one 2000³ product", lambda: A @ A, lambda _: math.nan)
     work = "`complete(X, 4)`, trimmed Dinosaur"
     yield compare("G1", work, ours, [product], 1, lambda score, _: score < 1.084674, 5)
+
+
+def colmap_database(folder, tracks, K):
+    """The tracks as pycolmap's features and matches, with the calibration as a prior."""
+    import pycolmap
+
+    width, height = (2 * K[:2, 2]).round().astype(int)
+    lens = {"model": "SIMPLE_RADIAL", "params": [K[0, 0], *K[:2, 2], 0]}
+    camera = pycolmap.Camera(width=width, height=height, has_prior_focal_length=True, **lens)
+    seen, pairs = np.isfinite(tracks[..., 0]), []
+    features = (seen.cumsum(axis=1) - 1).astype(np.uint32)
+    with pycolmap.Database.open(folder / "matches.db") as database:
+        camera_id = database.write_camera(camera)
+        for view, places in enumerate(tracks):
+            image_id = database.write_image(pycolmap.Image(name=str(view), camera_id=camera_id))
+            database.write_keypoints(image_id, places[seen[view]].astype(np.float32))
+        for a, b in itertools.combinations(range(len(tracks)), 2):
+            if (shared := seen[a] & seen[b]).any():
+                database.write_matches(a + 1, b + 1, features[[a, b]][:, shared].T.copy())
+                pairs.append(f"{a} {b}\n")
+    (folder / "pairs.txt").write_text("".join(pairs))
+
+
+def by_pycolmap(folder, mapper):
+    """Geometric verification, then incremental mapping."""
+    import pycolmap
+
+    pycolmap.logging.minloglevel = 2
+    database = shutil.copy(folder / "matches.db", folder / "verified.db")
+    pycolmap.verify_matches(database, folder / "pairs.txt")
+    options = {"extract_colors": False, "random_seed": 0, "mapper": mapper}
+    models = pycolmap.incremental_mapping(database, folder, folder / "models", options)
+    return max(models.values(), key=lambda model: model.num_reg_images())
+
+
+def by_lrcore(tracks, K):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        warnings.filterwarnings("ignore", ".*seen in fewer than two views")
+        return lrcore.vision.projective_sfm(tracks, intrinsics=K).metric
+
+
+def g2():
+    """Matches to a metric scene. The score is the number of points placed."""
+    castle = read_tracks(data_path("tracks", "castle.mat"))
+    shot = np.load(data_path("tracks", "tears_of_steel.npz"))
+    # With its default limits, pycolmap makes no model of a shot that has 71 tracks.
+    few = {"init_min_num_inliers": 20, "abs_pose_min_num_inliers": 10, "init_min_tri_angle": 4}
+    for name, tracks, K, mapper in (
+        ("castle", castle.tracks, castle.intrinsics[0], {}),
+        ("every tenth frame of a film shot", shot["tracks"][::10], shot["K"], few),
+    ):
+        with tempfile.TemporaryDirectory() as folder:
+            colmap_database(Path(folder), tracks, K)
+            run = partial(by_lrcore, tracks, K)
+            ours = Side("lrcore", run, lambda scene: np.isfinite(scene.points[:, 0]).sum())
+            run = partial(by_pycolmap, Path(folder), mapper)
+            peer = Side("pycolmap", run, lambda model: model.num_points3D())
+            work = f"`projective_sfm(…).metric`, {name}"
+            yield compare("G2", work, ours, [peer], 1, lambda a, b: a >= b, blas_choices=(None,))
+
+
+def colmap():
+    print("", Row.HEADER, *g2(), sep="\n")
 
 
 def report(label, name, runs):
@@ -129,6 +197,6 @@ def corrupted():
 if __name__ == "__main__":
     warnings.filterwarnings("ignore", ".*fewer observations than the rank")
     print("| Data | Solver | Hits | Best RMS | A run | A hit |\n|---|---|---|---|---|---|")
-    for part in (starts, ceres):
+    for part in (starts, ceres, colmap):
         if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             part()

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from lrcore.io.tracks import read_tracks, write_colmap
+from lrcore.io.tracks import from_pinhole, read_tracks, to_pinhole, write_colmap
 
 VIEWS, POINTS = 6, 40
 FLIP = np.diag([1.0, -1.0, -1.0])
@@ -158,6 +158,24 @@ def test_bal_and_bundler(tmp_path, write, pack):
         read_tracks(path)
 
 
+@pytest.mark.parametrize("is_first", [False, True])
+def test_of_two_bundler_features_on_a_point_the_nearer_stays(tmp_path, is_first):
+    s = scene(radial=(0.1, -0.2), centre=(0, 0))
+    *head, last = bundler(s).splitlines()
+    x, y = s.tracks[2, -1] * (1, -1)
+    both = [last.partition(" ")[2], f"2 99 {x + 0.4} {y}"][:: -1 if is_first else 1]
+    (tmp_path / "b.out").write_text("\n".join([*head, " ".join([str(VIEWS + 1), *both])]))
+    np.testing.assert_allclose(read_tracks(tmp_path / "b.out").tracks, s.tracks)
+
+
+@pytest.mark.parametrize("sizes", [None, np.tile((2000, 2000), (VIEWS, 1))])
+def test_a_principal_point_near_the_corner_stays(tmp_path, sizes):
+    s = scene(centre=(200, 200))
+    s.tracks[0, 0] = 1500
+    model(tmp_path, s, sizes)
+    assert (tmp_path / "cameras.txt").read_text().split()[-2:] == ["200.0", "200.0"]
+
+
 def test_counts_beyond_the_memory(tmp_path):
     (tmp_path / "t.txt").write_text("90000000 90000000 1\n0 0 1.5 2.5\n")
     with pytest.raises((ValueError, MemoryError), match="GiB of memory"):
@@ -201,7 +219,7 @@ def test_colmap_models(tmp_path, monkeypatch):
         found = read_tracks(path)
         np.testing.assert_allclose(found.tracks, s.tracks)
         np.testing.assert_allclose(found.intrinsics, s.K)
-        np.testing.assert_allclose(found.distortion, distortion)
+        np.testing.assert_allclose([lens.params[3:] for lens in found.colmap_cameras], distortion)
         np.testing.assert_array_equal(found.image_sizes, sizes)
 
     for name in ("cameras.bin", "images.bin", "points3D.bin", "frames.bin"):
@@ -216,8 +234,10 @@ def test_colmap_models(tmp_path, monkeypatch):
     s.tracks[..., 1] *= 2
     model(tmp_path, s, sizes * (1, 2), distortion)
     found = read_tracks(tmp_path)
-    assert found.distortion is None
-    np.testing.assert_allclose(found.tracks, ideal * (1, 2), atol=1e-4)
+    np.testing.assert_allclose(found.tracks, s.tracks)
+    lenses = found.colmap_cameras
+    np.testing.assert_allclose(to_pinhole(found.tracks, lenses), ideal * (1, 2), atol=1e-4)
+    np.testing.assert_allclose(from_pinhole(ideal * (1, 2), lenses), s.tracks)
 
     monkeypatch.setitem(sys.modules, "pycolmap", None)
     with pytest.raises(ModuleNotFoundError, match="'colmap' extra"):

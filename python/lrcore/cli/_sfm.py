@@ -6,9 +6,17 @@ from pathlib import Path
 
 import numpy as np
 
-from .._support import Array
+from .._support import Array, deferred, emit
 from ..io.media import write_ply, write_scene_plot
-from ..io.tracks import LAYOUTS, TrackFile, read_intrinsics, read_tracks, write_colmap
+from ..io.tracks import (
+    LAYOUTS,
+    TrackFile,
+    from_pinhole,
+    read_intrinsics,
+    read_tracks,
+    to_pinhole,
+    write_colmap,
+)
 from ._shared import add_folder_paths, add_variable, finished, output_folder, working
 
 _COLMAP = ("cameras.txt", "images.txt", "points3D.txt")
@@ -19,7 +27,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--model",
         choices=("affine", "projective", "nonrigid"),
-        help="projective with --intrinsics and for BAL, Bundler and COLMAP; otherwise affine",
+        help="projective with --intrinsics and for BAL, Bundler and COLMAP; otherwise affine, "
+        "with the metric scene added if the views show perspective",
     )
     parser.add_argument(
         "--intrinsics",
@@ -41,13 +50,17 @@ def run(arguments: Namespace) -> None:
     if arguments.intrinsics:
         if model != "projective":
             raise ValueError(f"--intrinsics needs --model projective, not {model}")
-        given = replace(given, intrinsics=read_intrinsics(arguments.intrinsics), distortion=None)
+        K = read_intrinsics(arguments.intrinsics)
+        given = replace(given, intrinsics=K, distortion=None, colmap_cameras=None)
     cameras = _COLMAP if model == "projective" else ()
     names = ("scene.npz", "points.ply", "flagged.csv", *cameras, "plot.png")
     calibration = [Path(" ".join(arguments.intrinsics))] if arguments.intrinsics else []
     with output_folder(arguments, names, [*given.paths, *calibration]) as files:
         with working("fitting"):
-            arrays, points = _projective(given, files) if cameras else _orthographic(model, given)
+            if cameras:
+                arrays, points = _projective(given, files)
+            else:
+                arrays, points = _orthographic(model, given) if arguments.model else _either(given)
         if not np.isfinite(points).any():
             raise ValueError(
                 f"the tracks in {arguments.input} place no point in front of the views"
@@ -61,37 +74,58 @@ def run(arguments: Namespace) -> None:
     distances = np.linalg.norm(arrays["tracks"] - tracks, axis=2)[~flagged]
     print(f"{len(tracks)} views of {tracks.shape[1]} points, {flagged.sum()} matches flagged")
     print(f"RMS reprojection distance of the others: {np.sqrt(np.nanmean(distances**2)):.4g}")
-    if cameras:
+    if "K" in arrays and not cameras:
+        print("the views show perspective: use metric_points, K, R and t in scene.npz")
+    if "K" in arrays:
         source = "self-calibrated" if given.intrinsics is None else "given"
         focal = np.nanmedian(arrays["K"][:, 0, 0])
         print(f"metric shape, with a {source} focal length of {focal:.5g}")
     finished(files, arguments.output)
 
 
-def _projective(given: TrackFile, files: dict[str, Path]) -> tuple[dict[str, Array], Array]:
-    """The result's arrays, and the metric points. Also writes the COLMAP model."""
-    from ..vision._sfm import distorted, projective_sfm, undistorted
+def _either(given: TrackFile) -> tuple[dict[str, Array], Array]:
+    """The affine result. Under perspective, only its `cameras` and `points` are kept."""
+    with deferred() as diagnostics:
+        affine, points = _orthographic("affine", given)
+    if all(diagnostic.kind != "not_affine" for diagnostic in diagnostics):
+        emit(*diagnostics)
+        return affine, points
+    arrays, points = _projective(given, None)
+    return arrays | {name: affine[name] for name in ("cameras", "points")}, points
 
-    K, radial, tracks = given.intrinsics, given.distortion, given.tracks
-    if K is not None and radial is not None:
+
+def _projective(given: TrackFile, files: dict[str, Path] | None) -> tuple[dict[str, Array], Array]:
+    """The result's arrays, and the metric points. Also writes the COLMAP model, to any `files`."""
+    from ..vision._sfm import distorted, distortion_free_metric, projective_sfm, undistorted
+
+    K, radial, lenses, tracks = (
+        given.intrinsics,
+        given.distortion,
+        given.colmap_cameras,
+        given.tracks,
+    )
+    if lenses is not None:
+        scene = projective_sfm(ideal := to_pinhole(tracks, lenses), intrinsics=K)
+        metric, completed = distortion_free_metric(scene), from_pinhole(scene.tracks, lenses)
+        scene.outliers[np.isnan(ideal[..., 0]) & ~np.isnan(tracks[..., 0])] = True
+    elif K is not None and radial is not None:
         # A view with no intrinsics has no distortion either.
-        lens = np.where(np.isnan(K), np.eye(3), K), np.nan_to_num(radial)
-        scene = projective_sfm(undistorted(tracks, *lens), intrinsics=K)
-        completed, radial = distorted(scene.tracks, *lens), lens[1]
+        K_or_identity, radial = np.where(np.isnan(K), np.eye(3), K), np.nan_to_num(radial)
+        scene = projective_sfm(undistorted(tracks, K_or_identity, radial), intrinsics=K)
+        metric = distortion_free_metric(scene)
+        completed = distorted(scene.tracks, K_or_identity, radial)
     else:
         scene = projective_sfm(tracks, intrinsics=K)
-        completed = scene.tracks
-    K, R, t, points = scene.metric.K, scene.metric.R, scene.metric.t, scene.metric.points
-    kept = np.where(scene.outliers[..., None], np.nan, tracks)
-    write_colmap(files, K, R, t, points, kept, given.view_names, given.image_sizes, radial)
+        metric, completed = scene.metric, scene.tracks
+        radial = np.tile(metric._radial, (len(tracks), 1))
+    K, R, t, points = metric.K, metric.R, metric.t, metric.points
+    if files is not None:
+        kept = np.where(scene.outliers[..., None], np.nan, tracks)
+        names, sizes = given.view_names, given.image_sizes
+        write_colmap(files, K, R, t, points, kept, names, sizes, radial, lenses)
     arrays = {"cameras": scene.cameras, "points": scene.points, "tracks": completed}
-    return arrays | {
-        "outliers": scene.outliers,
-        "K": K,
-        "R": R,
-        "t": t,
-        "metric_points": points,
-    }, points
+    arrays |= {"outliers": scene.outliers, "K": K, "R": R, "t": t, "metric_points": points}
+    return arrays, points
 
 
 def _orthographic(model: str, given: TrackFile) -> tuple[dict[str, Array], Array]:

@@ -52,12 +52,27 @@ def read_bundler(path: Path, text: str) -> TrackFile:
         at = start + _OBSERVATION * int(seen)
         lists.append(numbers[start:at])
     _require_length(path, numbers, at)
-    view, _, *xy = np.concatenate(lists).reshape(-1, _OBSERVATION).T
+    matches = np.concatenate(lists).reshape(-1, _OBSERVATION)
+    view, xy = matches[:, 0], matches[:, 2:]
     owner = np.repeat(np.arange(points), [len(part) // _OBSERVATION for part in lists])
+    cameras, shape = numbers[: _BUNDLER_CAMERA * views].reshape(views, -1), np.array(positions)
+    # COLMAP's exports let several features of an image share a point. The nearest to it stays.
+    projected = _projected(cameras[view.clip(0, views - 1).astype(int)], shape[owner])
+    order = np.argsort(np.hypot(*(projected - xy).T))
+    kept = order[np.unique(np.column_stack([view, owner])[order], axis=0, return_index=True)[1]]
     names = _listed_names(path, views)
-    tracks = gathered(path, view, owner, np.transpose(xy), names, numbered(points))
-    lenses = numbers[: _BUNDLER_CAMERA * views].reshape(views, -1)[:, :3]
-    return _record(tracks, names, lenses, np.array(positions))
+    tracks = gathered(path, view[kept], owner[kept], xy[kept], names, numbered(points))
+    return _record(tracks, names, cameras[:, :3], shape)
+
+
+def _projected(cameras: Array, points: Array) -> Array:
+    """Each point in its own Bundler camera. NaN in one that was not reconstructed."""
+    (focal, k1, k2), R = cameras[:, :3].T, cameras[:, 3:12].reshape(-1, 3, 3)
+    with np.errstate(all="ignore"):
+        local = np.einsum("nij,nj->ni", R, points) + cameras[:, 12:]
+        rays = -local[:, :2] / local[:, 2:]
+        squares = np.sum(rays**2, axis=1)
+        return np.asarray(rays * (focal * (1 + k1 * squares + k2 * squares**2))[:, None])
 
 
 def _counts_and_numbers(path: Path, text: str, kind: str, count: int) -> tuple[list[int], Array]:

@@ -9,8 +9,6 @@ from ..._support import Array, require
 from .record import TrackFile, require_room
 
 PARTS = ("cameras", "images", "points3D")
-# The models whose only distortion is k₁ and k₂, or fewer.
-_RADIAL = ("SIMPLE_PINHOLE", "PINHOLE", "SIMPLE_RADIAL", "RADIAL")
 # A model's own folder, and where COLMAP puts it in a project.
 _PLACES = (".", "0", "sparse", "sparse/0")
 # A binary file is a count and records. A record has a fixed part, perhaps a name, then a counted
@@ -38,33 +36,48 @@ def read_colmap(path: Path) -> TrackFile:
     require_room(folder, len(images), len(column))
     points = np.array([model.points3D[point].xyz for point in column])
     cameras = [model.cameras[image.camera_id] for image in images]
-    intrinsics = np.array([camera.calibration_matrix() for camera in cameras])
-    is_radial = all(camera.model.name in _RADIAL for camera in cameras)
+    if names := {camera.model.name for camera in cameras if not camera.focal_length_idxs()}:
+        raise ValueError(
+            f"the COLMAP model in {folder} has a {min(names)} camera, which has no focal length; "
+            "only perspective and fisheye cameras can be used"
+        )
     tracks = np.full((len(images), len(column), 2), np.nan)
-    distortion = np.zeros((len(images), 2))
-    for view, (image, camera, K) in enumerate(zip(images, cameras, intrinsics, strict=True)):
+    for view, (image, camera) in enumerate(zip(images, cameras, strict=True)):
         try:
             seen, xy = _observations(image, camera, column, points)
         except KeyError as error:
             raise ValueError(
                 f"the COLMAP model in {folder} is cut short or damaged: it lacks point {error}"
             ) from None
-        if is_radial:
-            terms = camera.params[camera.extra_params_idxs()]
-            distortion[view, : len(terms)] = terms
-        else:
-            xy = camera.cam_from_img(xy) @ K[:2, :2].T + K[:2, 2]
         tracks[view, seen] = xy
     return TrackFile(
         tracks,
         [image.name for image in images],
         list(map(str, column)),
-        intrinsics=intrinsics,
-        distortion=distortion if is_radial else None,
+        intrinsics=np.array([camera.calibration_matrix() for camera in cameras]),
+        colmap_cameras=cameras,
         image_sizes=np.array([(camera.width, camera.height) for camera in cameras]),
         points=points,
         paths=tuple(path for part in PARTS for path in folder.glob(f"{part}.*")),
     )
+
+
+def to_pinhole(tracks: Array, cameras: list[Any]) -> Array:
+    """Pixels (F, P, 2) with their lenses' distortion taken out. NaN where a lens has no inverse."""
+    ideal = np.full_like(tracks, np.nan)
+    for pixels, result, camera in zip(tracks, ideal, cameras, strict=True):
+        seen, K = np.isfinite(pixels[:, 0]), camera.calibration_matrix()
+        result[seen] = camera.cam_from_img(pixels[seen]) @ K[:2, :2].T + K[:2, 2]
+    return ideal
+
+
+def from_pinhole(ideal: Array, cameras: list[Any]) -> Array:
+    """The inverse of `to_pinhole`."""
+    tracks = np.empty_like(ideal)
+    for pixels, result, camera in zip(ideal, tracks, cameras, strict=True):
+        rays = np.insert(pixels, 2, 1, axis=1) @ np.linalg.inv(camera.calibration_matrix()).T
+        result[:] = camera.img_from_cam(rays)
+    return tracks
 
 
 def _model_folder(root: Path) -> Path:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -22,16 +23,18 @@ def write_colmap(
     view_names: Sequence[str],
     image_sizes: Array | None,
     distortion: Array | None,
+    colmap_cameras: Sequence[Any] | None = None,
 ) -> None:
     """Write cameras.txt, images.txt and points3D.txt, with x_cam = R·X + t.
 
     Views and points that hold NaN are left out. The others' IDs are their indices plus one.
+    `colmap_cameras` are written as they are, in place of K and `distortion`.
     """
     posed = np.isfinite(K + R + t[:, None]).all(axis=(1, 2))
     seen = np.isfinite(tracks).all(axis=2) & posed[:, None] & np.isfinite(points).all(axis=1)
     radial = np.zeros((len(K), 2)) if distortion is None else np.nan_to_num(distortion)
     sizes, shift = _frames(K[:, :2, 2], tracks, seen, image_sizes)
-    cameras, images, errors = [], [], np.zeros(len(points))
+    cameras, images, errors = {}, [], np.zeros(len(points))
     for view in map(int, np.flatnonzero(posed)):
         (fx, skew, cx), (_, fy, cy) = K[view, :2]
         ids = np.flatnonzero(seen[view])
@@ -39,13 +42,19 @@ def write_colmap(
         # COLMAP's cameras have no skew, so it is taken out of the pixels.
         xy[:, 0] -= skew * (tracks[view, ids, 1] - cy) / fy
         centre = (cx, cy) + shift[view]
-        rays = _distorted(points[ids] @ R[view].T + t[view], radial[view])
-        errors[ids] += np.linalg.norm(rays * (fx, fy) + centre - xy, axis=1)
-        model, parameters = _camera_model(fx, fy, centre, radial[view])
-        cameras.append([view + 1, model, *sizes[view], *parameters])
+        local = points[ids] @ R[view].T + t[view]
+        if colmap_cameras is None:
+            number, projected = view + 1, _distorted(local, radial[view]) * (fx, fy) + centre
+            model, parameters = _camera_model(fx, fy, centre, radial[view])
+        else:
+            camera = colmap_cameras[view]
+            number, projected = camera.camera_id, camera.img_from_cam(local)
+            model, parameters = camera.model.name, camera.params
+        errors[ids] += np.linalg.norm(projected - xy, axis=1)
+        cameras[number] = [number, model, *sizes[view], *parameters]
         x, y, z, w = Rotation.from_matrix(R[view]).as_quat()
         name = re.sub(r"\s", "_", view_names[view])  # COLMAP ends a name at its first space.
-        images.append([view + 1, w, x, y, z, *t[view], view + 1, name])
+        images.append([view + 1, w, x, y, z, *t[view], number, name])
         images.append([v for pixel, p in zip(xy, ids, strict=True) for v in (*pixel, p + 1)])
     feature = np.cumsum(seen, axis=1) - 1
     rows = []
@@ -53,7 +62,7 @@ def write_colmap(
         views = np.flatnonzero(seen[:, point])
         track = np.column_stack([views + 1, feature[views, point]]).ravel()
         rows.append([point + 1, *points[point], *_GREY, errors[point] / len(views), *track])
-    _write(folder_files["cameras.txt"], "CAMERA_ID MODEL WIDTH HEIGHT PARAMS[]", cameras)
+    _write(folder_files["cameras.txt"], "CAMERA_ID MODEL WIDTH HEIGHT PARAMS[]", cameras.values())
     _write(
         folder_files["images.txt"],
         "IMAGE_ID QW QX QY QZ TX TY TZ CAMERA_ID NAME, then a line of (X Y POINT3D_ID)[]",
@@ -67,17 +76,18 @@ def write_colmap(
 def _frames(centres: Array, tracks: Array, seen: Array, sizes: Array | None) -> tuple[Array, Array]:
     """Each view's size, and the shift that puts the origin at the image's corner.
 
-    An unknown size is the least that holds all the matches around the principal point.
+    Known sizes come with pixels that count from the corner. An unknown size is the least that holds
+    all the matches around the principal point.
     """
-    used = seen.any(axis=1)
-    if sizes is None:
-        offsets = np.abs(tracks - centres[:, None])[seen]
-        half = np.maximum(offsets.max(axis=0, initial=1), centres[used].max(axis=0, initial=1))
-        sizes = np.tile(2 * np.ceil(half), (len(tracks), 1))
-    # A principal point lies well inside the image, so one that is nearer to the origin than to
-    # the middle shows that coordinates are measured from the centre.
-    is_centred = (np.abs(centres) < sizes / 4).all(axis=1, keepdims=True)
-    return sizes.astype(int), np.where(is_centred, sizes / 2, 0.0)
+    if sizes is not None:
+        return sizes, np.zeros_like(centres)
+    offsets = np.abs(tracks - centres[:, None])[seen].max(axis=0, initial=1)
+    half = np.ceil(np.maximum(offsets, centres[seen.any(axis=1)].max(axis=0, initial=1)))
+    # Coordinates count from the centre if the principal point is nearer to the origin than to the
+    # middle, and the matches go further below zero than it is from there.
+    is_centred = np.abs(centres) <= np.minimum(half / 2, -tracks[seen].min(axis=0, initial=0))
+    sizes = np.tile(2 * half.astype(int), (len(tracks), 1))
+    return sizes, np.where(is_centred.all(axis=1, keepdims=True), half, 0.0)
 
 
 def _distorted(in_camera: Array, radial: Array) -> Array:

@@ -4,6 +4,7 @@ import csv
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -30,6 +31,8 @@ class TrackFile:
         Calibration matrices. NaN for a view that has none.
     distortion : (F, 2) or None
         k₁ and k₂, which move a normalised point p to (1 + k₁‖p‖² + k₂‖p‖⁴) p.
+    colmap_cameras : list of pycolmap.Camera, or None
+        Each view's lens, in place of `distortion`.
     image_sizes : (F, 2) or None
         Width and height.
     points : (P, 3) or None
@@ -44,6 +47,7 @@ class TrackFile:
     rotations: Array | None = None
     intrinsics: Array | None = None
     distortion: Array | None = None
+    colmap_cameras: list[Any] | None = None
     image_sizes: Array | None = None
     points: Array | None = None
     paths: tuple[Path, ...] = ()

@@ -9,11 +9,16 @@ from ... import _core
 from ..._api import rpca
 from ..._data import observe
 from ..._fit import MAX_ITER, Control
-from ..._support import Array
+from ..._support import Array, deferred, emit, warn
 from ...solvers._second_order import SecondOrder
+from ._backdrop import without_backdrop
 from ._degeneracy import warn_if_degenerate
-from ._pairs import examined_pairs
-from ._tracks import checked_tracks, stacked
+from ._pairs import trusted_matches
+from ._perspective import warn_if_perspective
+from ._pose import as_factors
+from ._sampling import spanning_points
+from ._tracks import Tracks, checked_tracks, listed, stacked
+from ._triangulation import consensus
 
 # The weight of the row of ones: while mismatches are sought, and after.
 _LOOSE_PIN, _PIN = 10.0, 1e4
@@ -47,20 +52,21 @@ class AffineScene:
 def affine_sfm(tracks: ArrayLike) -> AffineScene:
     """Recover a rigid scene and scaled orthographic cameras, despite lost tracks and mismatches.
 
+    Warns if the views show perspective, which needs `projective_sfm`.
+
     Parameters
     ----------
     tracks : array-like of shape (F, P, 2)
         Three or more views; NaN where a point is unseen.
     """
-    data = checked_tracks(tracks, 3, _AFFINE_BASIS)
-    warn_if_degenerate(data, examined_pairs(data.points), _AFFINE_BASIS)
+    given = checked_tracks(tracks, 3, _AFFINE_BASIS)
+    data, pairs = without_backdrop(given, _AFFINE_BASIS)
+    is_degenerate = warn_if_degenerate(data, pairs, _AFFINE_BASIS)
+    screened = np.logical_or(*trusted_matches(data.seen, pairs))
     views, count = data.seen.shape
     # A row of ones makes a rank-4 factorisation affine, and ties all the views together.
     matrix = np.vstack([stacked(data.points), np.ones(count)])
-    weights = np.ones_like(matrix)
-    weights[-1] = _LOOSE_PIN
-    fit = rpca(matrix, 4, weights=weights, method="parsumi")
-    x, flagged = _refitted(matrix, fit._factors(False))
+    x, flagged = _refitted(matrix, _robust_start(data, matrix, screened))
     completed = (x.U[:-1] * x.s) @ x.V.T * data.scale + np.tile(data.centre, views)[:, None]
     translations = completed.mean(axis=1, keepdims=True)
     u, s, vt = np.linalg.svd(completed - translations, full_matrices=False)
@@ -68,12 +74,40 @@ def affine_sfm(tracks: ArrayLike) -> AffineScene:
     cameras = np.hstack([u[:, :3] @ upgrade, translations]).reshape(views, 2, 4)
     points = np.linalg.solve(upgrade, s[:3, None] * vt[:3]).T
     projected = np.einsum("fij,pj->fpi", cameras[..., :3], points) + cameras[:, None, :, 3]
+    kept = data.seen & ~flagged
+    if not is_degenerate:
+        centred = cameras.copy()
+        centred[..., 3] = (cameras[..., 3] - data.centre) / data.scale
+        warn_if_perspective(data, centred, points / data.scale, kept & screened)
     return AffineScene(
         data.of_views(cameras),
         data.of_points(points),
         data.of_matches(projected),
-        data.of_matches(flagged, False),
+        given.of_matches(given.seen, False) & ~data.of_matches(kept, False),
     )
+
+
+def _robust_start(data: Tracks, matrix: Array, screened: Array) -> _core.Factors:
+    """PARSuMi on a sample of the points. Its cameras place the others, from `screened` matches."""
+    sampled = spanning_points(data.seen, 100)
+    weights = np.ones((len(matrix), sampled.sum()))
+    weights[-1] = _LOOSE_PIN
+    with deferred() as diagnostics:
+        x = rpca(matrix[:, sampled], 4, weights=weights, method="parsumi")._factors(False)
+    for diagnostic in diagnostics:
+        if diagnostic.kind == "mostly_outliers" and diagnostic.fields["axis"] == 1:
+            indices = np.flatnonzero(data.usable)[sampled][diagnostic.fields["indices"]]
+            message = f"points {listed(indices)} have mostly mismatches, and may be misplaced"
+            warn(diagnostic.kind, message, axis=1, indices=indices)
+        else:
+            emit(diagnostic)
+    left, points = x.U * x.s, np.zeros((len(sampled), x.rank))
+    if x.rank == 4:  # A scene with no depth has no rays to intersect; `_refitted` places it.
+        cameras = np.insert(left[:-1].reshape(-1, 2, 4), 2, left[-1], axis=1)
+        points = consensus(data.points, cameras, screened)[0]
+        points /= (points @ left[-1])[:, None]
+    points[sampled] = x.V
+    return as_factors(left, points)
 
 
 def _refitted(matrix: Array, x: _core.Factors) -> tuple[_core.Factors, Array]:

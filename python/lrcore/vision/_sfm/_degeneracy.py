@@ -12,8 +12,8 @@ _WIDEST = 0.8  # Neighbouring frames of any clip show no depth, so the wider pai
 _ROUNDNESS = 0.03  # A rotation's homography has eigenvalues of one size, to within noise.
 
 
-def warn_if_degenerate(data: Tracks, pairs: list[Pair], least_shared: int) -> None:
-    """Two groups of views are in one frame if they share `least_shared` points."""
+def warn_if_degenerate(data: Tracks, pairs: list[Pair], least_shared: int) -> bool:
+    """Returns whether parallax is lacking. Sharing `least_shared` points links groups of views."""
     groups = linked_groups(data.seen, least_shared)
     if groups.max() > 0:
         apart = np.flatnonzero(data.views)[groups > 0]
@@ -23,8 +23,8 @@ def warn_if_degenerate(data: Tracks, pairs: list[Pair], least_shared: int) -> No
             f"placed together; the shape from views {listed(apart)} is unrelated to the rest",
             count=int(groups.max()) + 1,
         )
-    if not pairs or np.quantile([pair.parallax for pair in pairs], _WIDEST) > _LEAST_PARALLAX:
-        return
+    if not pairs or has_parallax(pairs):
+        return False
     sizes = abs(np.linalg.eigvals(np.array([pair.homography for pair in pairs])))
     is_rotation = np.quantile(1 - sizes.min(axis=1) / sizes.max(axis=1), _WIDEST) < _ROUNDNESS
     cause = (
@@ -36,6 +36,12 @@ def warn_if_degenerate(data: Tracks, pairs: list[Pair], least_shared: int) -> No
         "no_parallax",
         f"{cause}: the views show no parallax, so depth is not determined and the shape is a guess",
     )
+    return True
+
+
+def has_parallax(pairs: list[Pair]) -> bool:
+    """Whether homographies fit the pairs of views clearly worse than their epipolar geometry."""
+    return bool(np.quantile([pair.parallax for pair in pairs], _WIDEST) > _LEAST_PARALLAX)
 
 
 def linked_groups(seen: Array, least_shared: int) -> Array:

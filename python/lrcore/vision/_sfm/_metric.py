@@ -1,6 +1,6 @@
 """From projective cameras to calibrated ones, and a shape with true angles."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,9 +14,7 @@ from ._upgrade import misplaced, upgraded
 
 _NARROW, _CLEAR = 0.1, 50  # Of the usual angle between rays, and of the noise.
 _OFF_CENTRE, _VAGUE = 0.4, 0.05  # Of the tracks' median radius, and of the focal length.
-_POOR = (
-    3  # Times the projective fit's distances, which have more unknowns and are a little smaller.
-)
+_POOR = 3  # Times the projective fit's distances, which more unknowns make a little smaller.
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +25,8 @@ class MetricScene:
     ----------
     K, R : ndarray of shape (F, 3, 3)
     t : ndarray of shape (F, 3)
-        A point X appears at ``K[f] @ (R[f] @ X + t[f])``, divided by its third value.
+        A point X appears at ``K[f] @ (R[f] @ X + t[f])``, divided by its third value, once
+        any radial distortion is taken out of the picture.
     points : ndarray of shape (P, 3)
         In the first camera's frame: x to the right, y down, z ahead. Their median depth is 1.
         A point with too little parallax to be placed is NaN.
@@ -37,6 +36,7 @@ class MetricScene:
     R: Array
     t: Array
     points: Array
+    _radial: tuple[float, float] = field(default=(0.0, 0.0), repr=False)
 
     @property
     def cameras(self) -> Array:
@@ -63,13 +63,15 @@ def checked_intrinsics(intrinsics: ArrayLike | None, views: int) -> Array:
     return K
 
 
-def metric_scene(data: Tracks, cameras: Array, intrinsics: Array) -> MetricScene:
+def metric_scene(
+    data: Tracks, cameras: Array, intrinsics: Array, radial_terms: int = 2
+) -> MetricScene:
     """`data` holds only good matches, of linked views. `cameras` are in its units."""
     given = np.linalg.solve(data.to_pixels, intrinsics)
     is_free, matches = np.isnan(given[:, 0, 0]), Matches.of(data.points)
-    bundle = upgraded(data, cameras, given, matches)
+    bundle = upgraded(data, cameras, given, matches, radial_terms)
     _warn_if_poor(data, cameras, bundle, matches, is_free)
-    (K, R, t, points), depths = bundle, bundle.in_views(matches)[:, 2]
+    (K, R, t, points, radial), depths = bundle, bundle.in_views(matches)[:, 2]
     points[(matches.sums((depths <= 0).astype(int)) > 0) | _has_no_depth(bundle, matches)] = np.nan
     points = points @ R[0].T + t[0]
     R, size = R @ R[0].T, np.median(abs(depths))
@@ -78,6 +80,7 @@ def metric_scene(data: Tracks, cameras: Array, intrinsics: Array) -> MetricScene
         data.of_views(R),
         data.of_views((t - R @ t[0]) / size),
         data.of_points(points / size),
+        radial,
     )
 
 
@@ -88,9 +91,7 @@ def _has_no_depth(bundle: Bundle, matches: Matches) -> Array:
     angles = np.maximum.reduceat(
         np.linalg.norm(rays - rays[matches.starts[matches.points]], axis=1), matches.starts
     )
-    noise = np.median(
-        np.linalg.norm(bundle.residuals(matches), axis=1) / bundle.K[matches.views, 0, 0]
-    )
+    noise = np.median(bundle.distances(matches) / bundle.K[matches.views, 0, 0])
     return np.asarray(angles < min(_NARROW * np.median(angles), _CLEAR * noise))
 
 
@@ -99,7 +100,7 @@ def _warn_if_poor(
 ) -> None:
     points = triangulated(matches, cameras, np.ones(len(matches.views)))
     projective = np.median(matches.distances(cameras, points))
-    metric = np.median(np.linalg.norm(bundle.residuals(matches), axis=1))
+    metric = np.median(bundle.distances(matches))
     if metric > max(_POOR * projective, FINEST):
         cause = "the views may differ in focal length" if is_free.any() else "check the intrinsics"
         warn(
@@ -114,11 +115,13 @@ def _warn_if_poor(
             f"views {names} miss their points in the metric scene, and may be misplaced",
         )
     elif is_free.any():
-        # A principal point that has left the picture's middle has traded with the focal length.
+        # A principal point that has left the tracks' middle may have traded with the focal length
+        # on errors that are not independent, which the standard error understates.
         off_centre = np.linalg.norm(bundle.K[is_free.argmax(), :2, 2] - data.middle)
-        if off_centre > _OFF_CENTRE or focal_spread(bundle, matches, is_free) > _VAGUE:
+        limit = _VAGUE / 10 if off_centre > _OFF_CENTRE else _VAGUE
+        if focal_spread(bundle, matches, is_free) > limit:
             warn(
                 "focal_length_undetermined",
                 "this motion of the camera does not fix its focal length, so the metric shape may "
-                "be stretched; give the intrinsics",
+                "be stretched; give the intrinsics (intrinsics=K, or --intrinsics)",
             )

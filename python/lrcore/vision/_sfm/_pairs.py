@@ -7,12 +7,9 @@ import numpy as np
 from ..._support import Array
 from ._tracks import FINEST
 
-_FEWEST_SHARED = (
-    14  # Eight points fix a pair's geometry, and the rest must be able to outvote them.
-)
+_FEWEST_SHARED = 14  # Eight points fix a pair, and the rest must be able to outvote them.
 _SAMPLES = 64  # With a tenth of the matches wrong, all of them miss once in 500,000 times.
-_MOST_PAIRS = 100
-_MOST_VOTERS = 200
+_MOST_PAIRS, _MOST_VOTERS = 100, 200  # These bound the work; more add little to a median.
 _MISMATCH = 12  # Median distances.
 _TAIL = 0.9  # A scene with a dominant plane shows its depth in the other points.
 
@@ -27,10 +24,15 @@ class Pair(NamedTuple):
     homography: Array
 
 
-def examined_pairs(points: Array) -> list[Pair]:
-    """The pairs that share enough points; if those are many, each view's best few."""
+def examined_pairs(points: Array, may_vote: Array | None = None) -> list[Pair]:
+    """The pairs that share enough points; if those are many, each view's best few.
+
+    A pair's geometry comes from the points that `may_vote`, by default all.
+    """
     seen, rng = ~np.isnan(points[..., 0]), np.random.default_rng(0)
-    counts = seen.astype(np.float32) @ seen.T.astype(np.float32)
+    may_vote = np.ones(seen.shape[1], bool) if may_vote is None else may_vote
+    voting = seen[:, may_vote].astype(np.float32)
+    counts = voting @ voting.T
     np.fill_diagonal(counts, 0)
     chosen = counts >= _FEWEST_SHARED
     if chosen.sum() > 2 * _MOST_PAIRS:
@@ -42,7 +44,7 @@ def examined_pairs(points: Array) -> list[Pair]:
             np.put_along_axis(best, order, True, 1)
         chosen &= best | best.T
     return [
-        _examined((i, j), np.flatnonzero(seen[i] & seen[j]), points, rng)
+        _examined((i, j), np.flatnonzero(seen[i] & seen[j]), points, may_vote, rng)
         for i, j in np.argwhere(np.triu(chosen)).tolist()
     ]
 
@@ -57,14 +59,22 @@ def trusted_matches(seen: Array, pairs: list[Pair]) -> tuple[Array, Array]:
     return 2 * votes > tests, seen & (tests == 0)
 
 
+def epipolar_misfit(places: Array, fitted: Array, judged: Array) -> float:
+    """Median distance of the `judged` from the geometry of the `fitted`, for places (2, P, 2)."""
+    a, b = (_normalised(each)[0] for each in places)
+    fundamental = _null_vector((b[fitted, :, None] * a[fitted, None]).reshape(-1, 9))
+    return float(np.median(_epipolar_distances(fundamental.reshape(1, 3, 3), a[judged], b[judged])))
+
+
 def _examined(
-    views: tuple[int, int], shared: Array, points: Array, rng: np.random.Generator
+    views: tuple[int, int], shared: Array, points: Array, may_vote: Array, rng: np.random.Generator
 ) -> Pair:
     """The fundamental matrix by least median of squares, and then a homography."""
     first, second = (_normalised(points[view, shared]) for view in views)
     (a, to_a), (b, to_b) = first, second
     design = (b[:, :, None] * a[:, None]).reshape(-1, 9)
-    voters = rng.permutation(len(a))[:_MOST_VOTERS]
+    votes = may_vote[shared]
+    voters = rng.permutation(np.flatnonzero(votes))[:_MOST_VOTERS]
     samples = voters[rng.random((_SAMPLES, len(voters))).argsort(axis=1)[:, :8]]
     guesses = _null_vector(design[samples]).reshape(-1, 3, 3)
     middle = (len(voters) + 8) // 2
@@ -72,9 +82,10 @@ def _examined(
     fundamental = guesses[np.partition(distances, middle, axis=1)[:, middle].argmin()]
     for _ in range(2):
         distances = _epipolar_distances(fundamental[None], a, b)[0]
-        agrees = distances <= max(_MISMATCH * np.quantile(distances, middle / len(voters)), FINEST)
-        fundamental = _null_vector(design[agrees]).reshape(3, 3)
-    a, b = a[agrees], b[agrees]
+        typical = np.quantile(distances[votes], middle / len(voters))
+        agrees = distances <= max(_MISMATCH * typical, FINEST)
+        fundamental = _null_vector(design[agrees & votes]).reshape(3, 3)
+    a, b = a[agrees & votes], b[agrees & votes]
     noise = np.quantile(_epipolar_distances(fundamental[None], a, b), _TAIL)
     homography, misfits = _homography(a, b)
     # Each fit's distances fall short by its unknowns' share of its equations.

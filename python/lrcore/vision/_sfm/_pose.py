@@ -1,5 +1,7 @@
 """Projective cameras with no initial guess: the pseudo object space error, then reprojection."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ... import _core
@@ -9,43 +11,70 @@ from ..._support import Array
 from ...solvers._second_order import Penalty, SecondOrder
 from ...solvers._varpro import reweighted
 from ._rank_penalty import TOLERANCE
-from ._tracks import Tracks, stacked
+from ._tracks import FINEST, STRICT, Tracks, stacked
+from ._triangulation import Matches
 
 _WIDTH = 8  # Under a penalty: twice the rank of a rigid scene.
-_STARTS, _REFINEMENTS = 3, 60
+_MOST_STARTS = 10  # Weakly linked views give pOSE poor minima, in which most starts end.
 
 
-def factorised(
-    data: Tracks, eta: float, start: tuple[Array, Array] | None = None
-) -> tuple[Array, Array]:
-    """The cameras (F, 3, 4) and points (P, 4) with the least reprojection error."""
-    views, count = data.seen.shape
-    with Control({"tol": 1e-6}, (3 * views, count), np.dtype(np.float64), MAX_ITER) as control:
-        x = _as_factors(*start) if start else _best_start(data, eta, control)
-        x = _refined(data, x, control)
-    return (x.U * x.s).reshape(views, 3, 4), x.V
+def initialised(data: Tracks, eta: float) -> tuple[Array, Array]:
+    """The cameras (F, 3, 4) and points (P, 4) from the best of pOSE's minima.
+
+    pOSE is biased towards affine cameras, so its minima are compared by their reprojection errors.
+    """
+    matches, fits = Matches.of(data.points), []
+    minima: list[float] = []
+    for value, x in _local_minima(data, eta):
+        repeats = np.isclose(minima, value, rtol=1e-3).sum()
+        minima.append(value)
+        if not repeats:
+            fits.append(refined(data, *_cameras_and_points(x), STRICT, steps=15))
+        elif repeats >= 2 and np.isclose(value, min(minima), rtol=1e-3):
+            break  # The lowest minimum has come up three times.
+    return min(fits, key=lambda fit: np.log(matches.distances(*fit) + FINEST).mean())
+
+
+def _local_minima(data: Tracks, eta: float) -> Iterator[tuple[float, _core.Factors]]:
+    for seed in range(_MOST_STARTS):
+        with _control(data, 1e-6, seed) as control:
+            solver = _pose_solver(data, eta, control)
+            solver.start_at_random(4)
+            solver.relax()
+            solver.descend(100)
+        yield solver.squares, solver.kernel.estimate()
 
 
 def penalised(data: Tracks, eta: float, penalty: Penalty) -> tuple[Array, Array]:
     """The cameras (F, 3, r) and points (P, r) whose product X minimises pOSE + Σ f(σᵢ(X))."""
-    views, count = data.seen.shape
-    shape = 3 * views, count
-    with Control({"tol": TOLERANCE}, shape, np.dtype(np.float64), MAX_ITER) as control:
+    with _control(data, TOLERANCE) as control:
         solver = _pose_solver(data, eta, control)
         solver.measure(eta * float(np.nansum(data.points**2)))  # The pOSE of X = 0.
         # Zero is a local minimum when η is small, so the penalty starts from a fit without it.
-        solver.start_at_random(width := min(_WIDTH, *shape))
+        solver.start_at_random(width := min(_WIDTH, *solver.data.shape))
         solver.relax()
         x = reweighted(solver, penalty, width, solver.kernel.estimate())
         control.warn_if_out_of_iterations("projective_sfm")
     if x.rank == 0:
         raise ValueError("the penalty is so strong that every camera is zero; lower its level")
-    return (x.U * x.s).reshape(views, 3, x.rank), x.V
+    return _cameras_and_points(x)
 
 
-def _as_factors(cameras: Array, points: Array) -> _core.Factors:
+def _control(data: Tracks, tolerance: float, seed: int = 0) -> Control:
+    views, count = data.seen.shape
+    return Control(
+        {"tol": tolerance, "rng": seed}, (3 * views, count), np.dtype(np.float64), MAX_ITER
+    )
+
+
+def _cameras_and_points(x: _core.Factors) -> tuple[Array, Array]:
+    return (x.U * x.s).reshape(-1, 3, x.rank), x.V
+
+
+def as_factors(cameras: Array, points: Array) -> _core.Factors:
+    """The SVD of the product of stacked cameras and points (P, r)."""
     basis, mixing = np.linalg.qr(points)
-    u, s, vt = np.linalg.svd(cameras.reshape(-1, 4) @ mixing.T, full_matrices=False)
+    u, s, vt = np.linalg.svd(cameras.reshape(-1, points.shape[1]) @ mixing.T, full_matrices=False)
     return _core.Factors(u, s, basis @ vt.T)
 
 
@@ -56,22 +85,12 @@ def _pose_solver(data: Tracks, eta: float, control: Control) -> SecondOrder:
     return _solver(data, np.ones(len(observed)), metric, control)
 
 
-def _best_start(data: Tracks, eta: float, control: Control) -> _core.Factors:
-    solver, minima = _pose_solver(data, eta, control), []
-    for _ in range(_STARTS):
-        solver.start_at_random(4)
-        solver.relax()
-        solver.descend(100)
-        minima.append((solver.squares, solver.kernel.estimate()))
-    return min(minima, key=lambda minimum: minimum[0])[1]
-
-
 def _gram(directions: Array) -> Array:
     """AᵀA for each A = [I, −m], whose product with (x, z) is x − z·m."""
-    a = np.concatenate(
-        [np.broadcast_to(np.eye(2), (len(directions), 2, 2)), -directions[..., None]], axis=2
-    )
-    return np.asarray(np.einsum("nki,nkj->nij", a, a))
+    grams = np.tile(np.eye(3), (len(directions), 1, 1))
+    grams[:, :2, 2] = grams[:, 2, :2] = -directions
+    grams[:, 2, 2] = np.sum(directions**2, axis=1)
+    return grams
 
 
 def _solver(data: Tracks, depths: Array, metric: Array, control: Control) -> SecondOrder:
@@ -82,30 +101,37 @@ def _solver(data: Tracks, depths: Array, metric: Array, control: Control) -> Sec
     return SecondOrder(observe(stacked(targets)), control, metric)
 
 
-def _refined(data: Tracks, x: _core.Factors, control: Control) -> _core.Factors:
-    """Gauss-Newton on the reprojection error.
+def refined(
+    data: Tracks, cameras: Array, points: Array, medians: float, steps: int
+) -> tuple[Array, Array]:
+    """Gauss-Newton on the reprojection error, under Cauchy's loss at so many `medians`.
 
     Near a projection p with depth z, that error is [I, −p]/z times the distance from z·(m, 1). So
-    each step is again a factorisation with a metric; a pull on the depths damps it.
+    each step is again a factorisation with a metric; a penalty on the depths damps it. They must
+    start near 1.
     """
-    frames, points = np.nonzero(data.seen.T)[::-1]
+    matches, x = Matches.of(data.points), as_factors(cameras, points)
 
-    def reprojected(x: _core.Factors) -> tuple[Array, Array, float]:
-        images = np.einsum("nij,nj->ni", (x.U * x.s).reshape(-1, 3, 4)[frames], x.V[points])
+    def reprojected(x: _core.Factors) -> tuple[Array, Array, Array]:
+        images = matches.images(*_cameras_and_points(x))
         places = images[:, :2] / images[:, 2:]
-        return places, images[:, 2], float(np.sum((places - data.points[frames, points]) ** 2))
+        return places, images[:, 2], np.sum((places - matches.places) ** 2, axis=1)
 
-    (places, depths, error), damping = reprojected(x), 1e-2
-    for _ in range(_REFINEMENTS):
-        metric = (_gram(places) + np.diag([0, 0, damping])) / depths[:, None, None] ** 2
-        solver = _solver(data, depths, metric, control)
-        solver.kernel.set_estimate(x)
-        solver.descend(3)
-        trial = reprojected(solver.kernel.estimate())
-        gain = 1 - trial[2] / error if error else 0.0
-        if gain > 0:
-            x, (places, depths, error) = solver.kernel.estimate(), trial
-        if abs(gain) < 1e-4 and damping <= 1e-5:
-            break
-        damping = max(damping / 10, 1e-7) if gain > -1e-4 else 30 * damping
-    return x
+    (places, depths, squares), damping = reprojected(x), 1e-2
+    with _control(data, 1e-6) as control:
+        for _ in range(steps):
+            scale = medians**2 * np.median(squares) + FINEST**2
+            weights = 1 / (1 + squares / scale) / depths**2
+            metric = (_gram(places) + np.diag([0, 0, damping])) * weights[:, None, None]
+            solver = _solver(data, depths, metric, control)
+            solver.kernel.set_estimate(x)
+            solver.descend(8, 0.01)  # Its own damping starts high, and takes a few steps to fall.
+            trial = reprojected(solver.kernel.estimate())
+            before, after = (np.log1p(each / scale).sum() for each in (squares, trial[2]))
+            gain = 1 - after / before if before else 0.0
+            if gain > 0:
+                x, (places, depths, squares) = solver.kernel.estimate(), trial
+            if abs(gain) < 1e-4 and damping <= 1e-5:
+                break
+            damping = max(damping / 10, 1e-7) if gain > -1e-4 else 30 * damping
+    return _cameras_and_points(x)

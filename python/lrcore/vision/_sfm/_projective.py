@@ -9,16 +9,18 @@ from numpy.typing import ArrayLike
 
 from ..._support import Array, checks, warn
 from ...solvers._second_order import Penalty
+from ._backdrop import without_backdrop
 from ._degeneracy import linked_groups, warn_if_degenerate
 from ._metric import MetricScene, checked_intrinsics, metric_scene
 from ._pairs import Pair, examined_pairs, trusted_matches
-from ._pose import factorised, penalised
+from ._pose import initialised, penalised, refined
 from ._rank_penalty import chosen_penalty
-from ._tracks import Tracks, checked_tracks, supported
+from ._resection import projective_cameras
+from ._sampling import key_views, spanning_points
+from ._tracks import LENIENT, LINK_POINTS, VIEW_POINTS, Tracks, checked_tracks, supported
 from ._triangulation import consensus
 
-_VIEW_POINTS, _LINK_POINTS = 7, 5  # Enough to fix a camera, and a 4×4 transform.
-_ROUNDS = 3
+_ROUNDS = 3  # Of sorting the matches and fitting again. Later ones change a handful.
 _MANY = 0.25  # With more mismatches than this, few samples of eight points are clean.
 
 
@@ -43,7 +45,7 @@ class ProjectiveScene:
     points: Array
     tracks: Array
     outliers: Array
-    _upgrade: Callable[[], MetricScene] = field(repr=False)
+    _upgrade: Callable[..., MetricScene] = field(repr=False)
 
     @cached_property
     def metric(self) -> MetricScene:
@@ -54,6 +56,11 @@ class ProjectiveScene:
                 f"{'raise' if rank > 4 else 'lower'} its level"
             )
         return self._upgrade()
+
+
+def distortion_free_metric(scene: ProjectiveScene) -> MetricScene:
+    """`scene.metric` for tracks that a known lens has been taken out of."""
+    return scene._upgrade(radial_terms=0)
 
 
 def projective_sfm(
@@ -72,7 +79,8 @@ def projective_sfm(
         Two or more views; NaN where a point is unseen.
     intrinsics : array-like of shape (3, 3) or (F, 3, 3), optional
         The calibration matrix K in the tracks' units, for `metric`. Views without one, or with
-        NaN, are self-calibrated: they share a focal length and a principal point.
+        NaN, are self-calibrated: they share a focal length and a principal point. Radial
+        distortion is estimated either way, where the tracks show it.
     eta : float, default 0.05
         η, between 0 and 1: the affine error's share of pOSE, the pseudo object space error. Without
         a penalty, pOSE gives only the start, from which the reprojection error is minimised.
@@ -88,10 +96,13 @@ def projective_sfm(
     if (eta := checks.number("eta", eta, strict=True)) >= 1:
         raise ValueError(f"eta must be below 1, or nothing fixes the depths, got {eta}")
     function = chosen_penalty(level, penalty)
-    data = checked_tracks(tracks, 2, _VIEW_POINTS)
-    lenses = checked_intrinsics(intrinsics, len(data.views))
-    pairs = examined_pairs(data.points)
-    warn_if_degenerate(data, pairs, _LINK_POINTS)
+    given = checked_tracks(tracks, 2, VIEW_POINTS)
+    lenses = checked_intrinsics(intrinsics, len(given.views))
+    if function is None:
+        data, pairs = without_backdrop(given, VIEW_POINTS)
+    else:
+        data, pairs = given, examined_pairs(given.points)
+    warn_if_degenerate(data, pairs, LINK_POINTS)
     if function is None:
         cameras, points, kept = _robust_fit(data, _screened(data, pairs), eta)
     else:
@@ -105,44 +116,56 @@ def projective_sfm(
 
     good, in_pixels = data.only(kept), data.to_pixels @ cameras
     images = np.einsum("fij,pj->fpi", in_pixels, points)
-    main = linked_groups(kept, _LINK_POINTS) == 0
+    main = linked_groups(kept, LINK_POINTS) == 0
     linked = data.only(kept & main[:, None])
     return ProjectiveScene(
         good.of_views(in_pixels),
         good.of_points(points),
         good.of_matches(images[..., :2] / images[..., 2:]),
-        data.of_matches(data.seen & ~kept, False),
+        given.of_matches(given.seen, False) & ~data.of_matches(kept, False),
         partial(metric_scene, linked, cameras[linked.views[data.views]], lenses[linked.views]),
     )
 
 
 def _robust_fit(data: Tracks, kept: Array, eta: float) -> tuple[Array, Array, Array]:
     """The cameras, the points and the matches that agree with them, starting from `kept`."""
-    cameras, points = factorised(data.only(kept), eta)
-    for _ in range(_ROUNDS):
+    cameras = _first_cameras(data, kept, eta)
+    for round_ in range(_ROUNDS):
         everyone, agrees = consensus(data.points, cameras, kept)
-        if np.array_equal(agrees := _for_every_view(agrees, kept), kept):
+        if np.array_equal(agrees := _for_every_view(agrees, kept), kept) and round_ > 0:
             break
         kept, used = agrees, agrees.any(axis=0)
         # The depths, which scale each point's equations, must be near 1 and of one sign.
         depths = np.sum(kept * (cameras[:, 2] @ everyone.T), axis=0)[used]
         start = cameras, everyone[used] * (kept.sum(axis=0)[used] / depths)[:, None]
-        cameras, points = factorised(data.only(kept), eta, start)
+        cameras, points = refined(data.only(kept), *start, LENIENT, steps=15)
     return cameras, points, kept
+
+
+def _first_cameras(data: Tracks, kept: Array, eta: float) -> Array:
+    """The search takes many steps, so it runs on a sample, whose points place the other views."""
+    kept = kept & spanning_points(kept)
+    is_key = key_views(kept)
+    sample = data.only(kept & is_key[:, None])
+    cameras = np.empty((len(kept), 3, 4))
+    cameras[is_key], points = initialised(sample, eta)
+    others = np.where(kept[~is_key, :, None], data.points[~is_key], np.nan)
+    cameras[~is_key] = projective_cameras(others[:, sample.usable[data.usable]], points)
+    return cameras
 
 
 def _screened(data: Tracks, pairs: list[Pair]) -> Array:
     """The matches to start from: those that pairs of views vouch for, if they hold the scene."""
     trusted, untested = trusted_matches(data.seen, pairs)
-    groups = linked_groups(data.seen, _LINK_POINTS).max()
+    groups = linked_groups(data.seen, LINK_POINTS).max()
     for kept in (trusted, trusted | untested):
-        kept = supported(kept, _VIEW_POINTS)
-        if kept.any(axis=1).all() and linked_groups(kept, _LINK_POINTS).max() <= groups:
+        kept = supported(kept, VIEW_POINTS)
+        if kept.any(axis=1).all() and linked_groups(kept, LINK_POINTS).max() <= groups:
             return kept
     return _for_every_view(trusted | untested, data.seen)
 
 
 def _for_every_view(kept: Array, fallback: Array) -> Array:
     """`kept`, with the fallback's points restored for a view that would be left with too few."""
-    starved = ~supported(kept, _VIEW_POINTS).any(axis=1)
+    starved = ~supported(kept, VIEW_POINTS).any(axis=1)
     return supported(kept | (fallback & fallback[starved].any(axis=0)), 0)

@@ -10,7 +10,11 @@ from ..._support import Array, require_memory, warn
 from .._frames import require_count
 
 FINEST = 1e-3  # Of the tracks' radius: a fraction of a pixel, which no mismatch is as small as.
-_LISTED = 8
+# Scales of Cauchy's loss, in median distances: for a start, where mismatches and misplaced views
+# must not count, and for the last fit, which is least squares in all but name.
+STRICT, LENIENT = 5, 30
+VIEW_POINTS = 7  # Six points fix a pinhole camera, and one more tests it.
+LINK_POINTS = 5  # Enough to fix the 4×4 transform between two groups of views.
 
 
 @dataclass(frozen=True)
@@ -115,10 +119,10 @@ def supported(seen: Array, least_points: int) -> Array:
         seen = kept
 
 
-def listed(indices: Array) -> str:
+def listed(indices: Array, most: int = 8) -> str:
     """The first few, for a message."""
-    more = f" and {len(indices) - _LISTED} more" if len(indices) > _LISTED else ""
-    return ", ".join(map(str, indices[:_LISTED].tolist())) + more
+    more = f" and {len(indices) - most} more" if len(indices) > most else ""
+    return ", ".join(map(str, indices[:most].tolist())) + more
 
 
 def stacked(vectors: Array) -> Array:

@@ -71,9 +71,9 @@ def consensus(tracks: Array, cameras: Array, trusted: Array) -> tuple[Array, Arr
     # A point's three unknowns take up that many of its equations.
     noise = np.median(distances[kept] / np.sqrt(1 - 1.5 / np.maximum(counts[kept], 2)))
     limit = max(_MISMATCH * noise, _LEAST_MISMATCH)
-    if (doubtful := matches.sums((distances > limit).astype(int)) > 0).any():
-        points[doubtful] = _best_of_pairs(
-            Matches.of(tracks[:, doubtful]), cameras, points[doubtful], limit
+    if (has_misses := matches.sums((distances > limit).astype(int)) > 0).any():
+        points[has_misses] = _best_of_pairs(
+            Matches.of(tracks[:, has_misses]), cameras, points[has_misses], limit
         )
         distances = matches.distances(cameras, points)
     agrees = np.zeros_like(trusted)

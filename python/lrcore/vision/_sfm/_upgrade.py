@@ -7,8 +7,9 @@ import numpy as np
 
 from ..._support import Array
 from ._bundle import Bundle, adjusted
+from ._distortion import is_supported
 from ._resection import FEWEST_POINTS, poses
-from ._tracks import FINEST, Tracks
+from ._tracks import FINEST, LENIENT, STRICT, Tracks
 from ._triangulation import Matches, triangulated
 
 # In the tracks' median radius: from a very wide lens to a nearly affine one, a fifth apart.
@@ -17,14 +18,14 @@ _PARTNERS, _FINALISTS = 4, 3
 _JUDGES, _JUDGES_A_VIEW = 300, 20  # Points that the starts are compared on.
 _FAR = 10  # In median depths. A point whose rays diverge starts there.
 _FAINT = 1e-6  # The weight of a view that counts only for points with no other.
-# The loss's scale: to shrug off a start's misplaced views, and then least squares in all but name.
-_STRICT, _LENIENT = 5, 30
 # A view is misplaced if, beyond a stray mismatch or two, this share is so many medians off.
 _MISSED, _MISSED_SHARE, _STRAYS = 10, 0.03, 2
 
 
-def upgraded(data: Tracks, cameras: Array, given: Array, matches: Matches) -> Bundle:
-    """The adjusted scene. `given` is each view's K, or NaN."""
+def upgraded(
+    data: Tracks, cameras: Array, given: Array, matches: Matches, radial_terms: int
+) -> Bundle:
+    """The adjusted scene, with up to so many `radial_terms`. `given` is each view's K, or NaN."""
     is_free, seen = np.isnan(given[:, 0, 0]), data.seen
     order = np.random.default_rng(0).permutation(seen.shape[1])
     quota = max(_JUDGES // len(cameras), _JUDGES_A_VIEW)
@@ -35,14 +36,20 @@ def upgraded(data: Tracks, cameras: Array, given: Array, matches: Matches) -> Bu
         (_made_rigid(*guess, judges) for guess in _guesses(data, cameras, given)), key=misfit
     )
     best = min(
-        (_mended(start, judges, is_free, _STRICT) for start in starts[:_FINALISTS]), key=misfit
+        (_mended(start, judges, is_free, STRICT) for start in starts[:_FINALISTS]), key=misfit
     )
-    return _mended(_with_points(*best[:3], matches), matches, is_free, _LENIENT)
+    best = _mended(_with_points(*best[:3], matches), matches, is_free, LENIENT)
+    for terms in range(1, radial_terms + 1):
+        trial = adjusted(best, matches, is_free, LENIENT, terms)
+        if not is_supported(best, trial, matches):
+            break
+        best = trial
+    return best
 
 
 def _misfit(matches: Matches, bundle: Bundle) -> float:
     """A point behind its camera counts as missed by the tracks' radius."""
-    distances = np.linalg.norm(bundle.residuals(matches), axis=1)
+    distances = bundle.distances(matches)
     return float(np.mean(np.log(distances + (bundle.in_views(matches)[:, 2] <= 0) + FINEST)))
 
 
@@ -51,14 +58,15 @@ def _mended(start: Bundle, matches: Matches, is_free: Array, medians: float) -> 
     camera of its own, but it has a pose."""
     best, misfit = adjusted(start, matches, is_free, medians), partial(_misfit, matches)
     for view in misplaced(best, matches)[:_FINALISTS]:
-        if other := min(_with_other_poses(best, matches, view), key=misfit, default=None):
-            best = min(best, adjusted(other, matches, is_free, medians), key=misfit)
+        others = _with_other_poses(best, matches, view)
+        trials = [adjusted(other, matches, is_free, medians) for other in others]
+        best = min([best, *trials], key=misfit)
     return best
 
 
 def misplaced(bundle: Bundle, matches: Matches) -> Array:
     """The views that miss their points by far more than the others, worst first."""
-    distances = np.linalg.norm(bundle.residuals(matches), axis=1)
+    distances = bundle.distances(matches)
     is_missed = distances > _MISSED * max(np.median(distances), FINEST)
     shares = (np.bincount(matches.views, is_missed) - _STRAYS) / np.bincount(matches.views)
     return np.argsort(-shares)[: np.count_nonzero(shares > _MISSED_SHARE)]
@@ -67,7 +75,7 @@ def misplaced(bundle: Bundle, matches: Matches) -> Array:
 def _with_other_poses(bundle: Bundle, matches: Matches, view: int) -> Iterator[Bundle]:
     """The local optima of a view's pose, given the points as the other views see them."""
     is_own = matches.views == view
-    K, R, t, points = _with_points(
+    K, R, t, points, _ = _with_points(
         *bundle[:3], matches, np.where(np.arange(len(bundle.R)) == view, _FAINT, 1)
     )
     at = is_own & (np.bincount(matches.points) > 2)[matches.points]
