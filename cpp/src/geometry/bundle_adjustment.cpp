@@ -193,7 +193,7 @@ double BundleAdjuster::step() {
 }
 
 LensValues BundleAdjuster::lens_variances(double noise) const {
-  const State& s = *state_;
+  State& s = *state_;
   const auto terms = s.linearised(std::numeric_limits<double>::infinity());
   LensVector shares = LensVector::Ones();  // Of the prior's variances.
   double damping = kLeastDamping;

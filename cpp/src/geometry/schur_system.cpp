@@ -11,14 +11,17 @@ namespace lrcore::detail {
 struct SchurSystem::Reduced {
   using Corner = Eigen::Matrix<double, kLensSize, kLensSize + 1>;
 
-  Mat poses;  // The lower triangle.
+  Mat& poses;  // The lower triangle.
   Eigen::Matrix<double, Eigen::Dynamic, kLensSize + 1> border;
   Corner corner;
   std::vector<Eigen::Matrix<double, kPoseSize, 3>> couplings;  // Workspace for one point.
 };
 
 SchurSystem::SchurSystem(const internal::ImagePoints& seen, Index views, Index points)
-    : seen_(seen), starts_(points + 1), envelope_(kPoseSize * views) {
+    : seen_(seen),
+      starts_(points + 1),
+      envelope_(kPoseSize * views),
+      poses_(Mat::Zero(kPoseSize * views, kPoseSize * views)) {
   for (const Index point : seen.points) ++starts_[point + 1];
   std::partial_sum(starts_.begin(), starts_.end(), starts_.begin());
   std::vector<Index> last_linked(views);
@@ -67,11 +70,12 @@ Eigen::Matrix3d SchurSystem::eliminate(Index point, const std::vector<Reprojecti
 }
 
 std::optional<BundleStep> SchurSystem::solve(const std::vector<Reprojection>& terms, double ridge,
-                                             const LensVector& lens, double damping) const {
+                                             const LensVector& lens, double damping) {
   const auto size = static_cast<Index>(envelope_.size());
   const auto points = static_cast<Index>(starts_.size()) - 1;
-  Reduced system{
-      Mat::Zero(size, size), Mat::Zero(size, kLensSize + 1), Reduced::Corner::Zero(), {}};
+  for (Index col = 0; col < size; ++col)
+    poses_.col(col).segment(col, envelope_[col] - col).setZero();
+  Reduced system{poses_, Mat::Zero(size, kLensSize + 1), Reduced::Corner::Zero(), {}};
   for (std::size_t i = 0; i < terms.size(); ++i) {
     const Reprojection& term = terms[i];
     const Index at = kPoseSize * seen_.views[i];
@@ -90,7 +94,12 @@ std::optional<BundleStep> SchurSystem::solve(const std::vector<Reprojection>& te
     roots[point] = eliminate(point, terms, damping, system);
   }
 
-  if (!cholesky_in_place(system.poses, envelope_)) return std::nullopt;
+  const bool is_definite = cholesky_in_place(poses_, envelope_);
+  if (!poses_.diagonal().allFinite()) {
+    poses_.setZero();  // NaN spreads beyond the envelope.
+    return std::nullopt;
+  }
+  if (!is_definite) return std::nullopt;
   auto solved = system.border;
   for (Index col = 0; col <= kLensSize; ++col) {
     Vec x = solved.col(col);

@@ -37,7 +37,7 @@ class SchurSystem {
   /// has left the reduced matrix indefinite.
   [[nodiscard]] std::optional<BundleStep> solve(const std::vector<Reprojection>& terms,
                                                 double ridge, const LensVector& lens,
-                                                double damping) const;
+                                                double damping);
 
  private:
   struct Reduced;
@@ -47,6 +47,7 @@ class SchurSystem {
   const internal::ImagePoints& seen_;
   std::vector<Index> starts_;  // Each point's first observation, and then the end.
   Envelope envelope_;
+  Mat poses_;  // Kept between solves, since only the part inside the envelope needs clearing.
 };
 
 }  // namespace lrcore::detail

@@ -11,11 +11,12 @@ from ..._support import Array
 from ...solvers._second_order import Penalty, SecondOrder
 from ...solvers._varpro import reweighted
 from ._rank_penalty import TOLERANCE
-from ._tracks import FINEST, STRICT, Tracks, stacked
+from ._tracks import FINEST, STRICT, Tracks
 from ._triangulation import Matches
 
 _WIDTH = 8  # Under a penalty: twice the rank of a rigid scene.
-_MOST_STARTS = 10  # Weakly linked views give pOSE poor minima, in which most starts end.
+# Weakly linked views give pOSE poor minima, in which most starts end. Many views make them slow.
+_FEWEST_STARTS, _MOST_STARTS, _VIEWS_IN_ALL_STARTS = 3, 10, 400
 
 
 def initialised(data: Tracks, eta: float) -> tuple[Array, Array]:
@@ -36,7 +37,8 @@ def initialised(data: Tracks, eta: float) -> tuple[Array, Array]:
 
 
 def _local_minima(data: Tracks, eta: float) -> Iterator[tuple[float, _core.Factors]]:
-    for seed in range(_MOST_STARTS):
+    starts = min(max(_VIEWS_IN_ALL_STARTS // len(data.points), _FEWEST_STARTS), _MOST_STARTS)
+    for seed in range(starts):
         with _control(data, 1e-6, seed) as control:
             solver = _pose_solver(data, eta, control)
             solver.start_at_random(4)
@@ -80,9 +82,9 @@ def as_factors(cameras: Array, points: Array) -> _core.Factors:
 
 def _pose_solver(data: Tracks, eta: float, control: Control) -> SecondOrder:
     """For Σ (1 − η)‖x − z·m‖² + η‖x − m‖², where (x, z) is the fit of the match m."""
-    observed = data.points.swapaxes(0, 1)[data.seen.T]
-    metric = (1 - eta) * _gram(observed) + eta * np.diag([1.0, 1, 0])
-    return _solver(data, np.ones(len(observed)), metric, control)
+    matches = Matches.of(data.points)
+    metric = (1 - eta) * _gram(matches.places) + eta * np.diag([1.0, 1, 0])
+    return _solver(matches, np.ones(len(metric)), metric, control)
 
 
 def _gram(directions: Array) -> Array:
@@ -93,12 +95,14 @@ def _gram(directions: Array) -> Array:
     return grams
 
 
-def _solver(data: Tracks, depths: Array, metric: Array, control: Control) -> SecondOrder:
-    """For the targets depth·(m, 1). The observations are listed point by point."""
-    scales = np.full(data.seen.shape, np.nan)
-    scales.T[data.seen.T] = depths
-    targets = np.dstack([data.points, np.ones(data.seen.shape)]) * scales[..., None]
-    return SecondOrder(observe(stacked(targets)), control, metric)
+def _solver(matches: Matches, depths: Array, metric: Array, control: Control) -> SecondOrder:
+    """For the targets depth·(m, 1), in a matrix with three rows for each view."""
+    from scipy.sparse import csc_array
+
+    targets = np.insert(matches.places, 2, 1, axis=1) * depths[:, None]
+    rows = 3 * matches.views[:, None] + np.arange(3)
+    starts = 3 * np.append(matches.starts, len(depths))
+    return SecondOrder(observe(csc_array((targets.ravel(), rows.ravel(), starts))), control, metric)
 
 
 def refined(
@@ -123,7 +127,7 @@ def refined(
             scale = medians**2 * np.median(squares) + FINEST**2
             weights = 1 / (1 + squares / scale) / depths**2
             metric = (_gram(places) + np.diag([0, 0, damping])) * weights[:, None, None]
-            solver = _solver(data, depths, metric, control)
+            solver = _solver(matches, depths, metric, control)
             solver.kernel.set_estimate(x)
             solver.descend(8, 0.01)  # Its own damping starts high, and takes a few steps to fall.
             trial = reprojected(solver.kernel.estimate())

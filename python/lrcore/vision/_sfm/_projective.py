@@ -115,13 +115,16 @@ def projective_sfm(
         )
 
     good, in_pixels = data.only(kept), data.to_pixels @ cameras
-    images = np.einsum("fij,pj->fpi", in_pixels, points)
+    completed = np.full((len(good.views), len(good.usable), 2), np.nan)
+    for view, camera in zip(np.flatnonzero(good.views), in_pixels, strict=True):
+        images = points @ camera.T  # A view at a time, to keep the peak of memory low.
+        completed[view, good.usable] = images[:, :2] / images[:, 2:]
     main = linked_groups(kept, LINK_POINTS) == 0
     linked = data.only(kept & main[:, None])
     return ProjectiveScene(
         good.of_views(in_pixels),
         good.of_points(points),
-        good.of_matches(images[..., :2] / images[..., 2:]),
+        completed,
         given.of_matches(given.seen, False) & ~data.of_matches(kept, False),
         partial(metric_scene, linked, cameras[linked.views[data.views]], lenses[linked.views]),
     )
