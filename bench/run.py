@@ -32,6 +32,7 @@ RACES = {
     "V2": video.v2,
     "V3": video.v3,
     "G1": tracks.g1,
+    "G2": tracks.g2,
     "R1": robust.r1,
     "R2": robust.r2,
     "R3": robust.r3,

@@ -115,5 +115,6 @@ void bind_varpro(py::module_& module);
 void bind_robust(py::module_& module);
 void bind_alignment(py::module_& module);
 void bind_video(py::module_& module);
+void bind_geometry(py::module_& module);
 
 }  // namespace lrcore::bindings

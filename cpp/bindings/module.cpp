@@ -19,4 +19,5 @@ PYBIND11_MODULE(_core, module) {
   bind_factor(module);
   bind_alignment(module);
   bind_video(module);
+  bind_geometry(module);
 }

@@ -440,3 +440,23 @@ class TensorAdm:
     def step(self) -> tuple[float, float]: ...
     def advance(self, growth: float, /) -> None: ...
     def low_rank(self) -> Array: ...
+
+class BundleAdjuster:
+    def __init__(
+        self,
+        K: Array,
+        R: Array,
+        t: Array,
+        points: Array,
+        radial: tuple[float, float],
+        view_of_match: Array,
+        point_of_match: Array,
+        places: Array,
+        is_self_calibrated: Array,
+        lens_prior: list[float],
+        loss_scale: float,
+        /,
+    ) -> None: ...
+    def step(self) -> float: ...
+    def lens_variances(self, noise: float, /) -> list[float]: ...
+    def bundle(self) -> tuple[Array, Array, Array, Array, float, float]: ...
