@@ -182,7 +182,8 @@ def test_a_sparse_matrix_that_stores_nan_keeps_its_zeros():
     # A later batch may happen to have no NaN.
     np.testing.assert_array_equal(imputer.transform(sparse[:100]), dense[:100])
     np.testing.assert_array_equal(imputer.inverse_transform(sparse), dense)
-    imputer.fit(sparse[:100])
+    with pytest.warns(UserWarning, match='in 20 columns of X.*absent="zero"'):
+        imputer.fit(sparse[:100])
     with pytest.warns(UserWarning, match="in fit they were read as missing"):
         np.testing.assert_array_equal(imputer.transform(sparse)[:, :20], dense[:, :20])
     with pytest.warns(UserWarning, match="also stores NaN"):

@@ -2,18 +2,35 @@
 
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from .. import _core
 from .._api import fit_problem
 from .._data import Observed, with_nan
-from .._fit import MAX_ITER, Control, Fit, discard_standardised
-from .._support import Diagnostic, deferred, emit, warn
+from .._fit import MAX_ITER, Control, discard_standardised
+from .._support import Diagnostic, checks, deferred, emit, warn
+from .._tables import (
+    Bounds,
+    Fitter,
+    TableModel,
+    long_runs,
+    matrix_fit,
+    panel_fills,
+    warn_of_missing_codes,
+)
 from ..io.tables import GridSource, check_output
-from ..solvers._bayes import ordered_model, panel_fills
 from . import _matrix_arguments
 from ._matrix_job import Job, Predictor, job
+
+
+class _Answer(NamedTuple):
+    """The fills, their standard deviations and their expected error."""
+
+    fills: Predictor
+    deviations: Predictor
+    error: float | None
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -25,9 +42,17 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="also write the input with each fill's standard deviation, and 0 for each known value",
     )
     parser.add_argument("--round", action="store_true", help="keep whole-number columns whole")
+    parser.add_argument(
+        "--max-gap",
+        type=int,
+        metavar="N",
+        help="leave a run of more than N missing values empty, down a column or along the times",
+    )
 
 
 def run(arguments: Namespace) -> None:
+    if arguments.max_gap is not None:
+        checks.integer("--max-gap", arguments.max_gap, 0)
     if arguments.uncertainty:
         check_output(arguments.input, arguments.uncertainty)
     with job(arguments, arguments.uncertainty) as work:
@@ -39,26 +64,16 @@ def run(arguments: Namespace) -> None:
                 "the input has no missing values; "
                 "if a number or a word marks them, pass it with --missing",
             )
-        if kind == "table":
-            discard_standardised(arguments.checkpoint, work.source.matrix, arguments.rank)
+        work.summary |= {"ordered": False, "interpolated": False}
+        if arguments.max_gap is not None:
+            _skip_long_runs(work)
         with deferred() as said:
-            fit = fit_problem(
-                data,
-                arguments.rank,
-                (kind == "triplets", kind != "array"),
-                "factor" if has_units else "auto",
-                work.options,
-                validate=True,
-                path=arguments.checkpoint,
-                error_units=_core.standard_units(data.kernel)[1] if has_units else None,
-            )
-        work.describe(fit)
-        predict, deviations, error = _predictors(work, data, fit)
+            answer = _of_table(work, data) if kind == "table" else _of_matrix(work, data)
         for warning in said:
             _pass_on(work, warning)
-        filled = work.write(work.within_limits(data, predict, arguments.round))
+        filled, error = work.write(answer.fills), answer.error
         if arguments.uncertainty:
-            work.write_deviations(arguments.uncertainty, deviations)
+            work.write_deviations(arguments.uncertainty, answer.deviations)
         work.say(f"filled {filled} cells", filled=filled, expected_error=error)
         if error is None:
             work.say("no values were held out, so there is no estimate of the error")
@@ -82,33 +97,72 @@ def _pass_on(work: Job, warning: Diagnostic) -> None:
         emit(warning)
 
 
-def _predictors(work: Job, data: Observed, fit: Fit) -> tuple[Predictor, Predictor, float | None]:
-    """The fills, their standard deviations and their expected error."""
-    table, series = work.source.matrix, None
-    blend = _in_time(work)
-    work.summary |= {"ordered": False, "interpolated": blend is not None}
-    if blend:
-        work.say("blended the fit with interpolation in time, as held-out values advise")
-        return blend
-    if work.source.kind == "table" and data.density < 1:
-        with Control(work.options, data.shape, data.dtype, MAX_ITER) as control:
-            series = ordered_model(table, work.arguments.rank, control)
-    work.summary["ordered"] = series is not None
-    if series is None:
-        return fit.predict, lambda i, j: fit.predict(i, j, True)[1], fit.held_out_error
-    work.say("used the order of the rows, since held-out values show that it helps")
-    served, filled = series.serves(table), series.filled(table)
-    return (
-        lambda i, j: np.where(served[i, j], filled[i, j], fit.predict(i, j)),
-        lambda i, j: np.where(
-            served[i, j], series.deviations(table)[i, j], fit.predict(i, j, True)[1]
-        ),
-        series.error,
+def _skip_long_runs(work: Job) -> None:
+    source, most = work.source, work.arguments.max_gap
+    if isinstance(source, GridSource) and source.times is not None:
+        gaps = np.moveaxis(np.isnan(with_nan(source.matrix)), source.time_axis, 0)
+        # A panel has a run of times for each value.
+        order = np.argsort(source.times)
+        series = gaps.reshape(-1, len(order), gaps.shape[1]).swapaxes(0, 1)
+        is_long = long_runs(series[order], most)[np.argsort(order)].swapaxes(0, 1)
+        is_long = np.moveaxis(is_long.reshape(gaps.shape), 0, source.time_axis)
+    elif source.kind == "table":
+        is_long = long_runs(np.isnan(source.matrix), most)
+    else:
+        raise ValueError("--max-gap is for a table, or for a panel or triplets with times")
+    is_skipped = is_long[work.gaps]
+    work.gaps = work.gaps[0][~is_skipped], work.gaps[1][~is_skipped]
+    count = int(is_skipped.sum())
+    work.say(f"left {count} cells empty, in runs of more than {most}", left_empty=count)
+
+
+def _of_table(work: Job, data: Observed) -> _Answer:
+    source, arguments = work.source, work.arguments
+    table, names = source.matrix, list((data.labels or (None, None))[1] or range(data.shape[1]))
+    warn_of_missing_codes(table, data)
+    discard_standardised(arguments.checkpoint, table, arguments.rank)
+    fit, plain = matrix_fit(data, arguments.rank, work.options, arguments.checkpoint)
+    work.describe(fit)
+    is_text = np.arange(len(names)) >= data.shape[1]
+    with Control(work.options, table.shape, data.dtype, MAX_ITER) as control:
+        fitter = Fitter(arguments.rank, control, np.ones(len(table)))
+        model = TableModel.fit(table, is_text, plain, fitter)
+        model = model.with_order(table, fitter) if data.density < 1 else model
+    codings = dict(zip(map(str, names), model.coding_names, strict=True))
+    work.summary |= {"codings": codings, "ordered": model.order is not None}
+    for kind in sorted(set(codings.values()) - {"identity"}):
+        work.say(f"coded as {kind}: {', '.join(n for n, c in codings.items() if c == kind)}")
+    if model.order:
+        work.say("used the order of the rows, since held-out values show that it helps")
+    fills = model.fill(table, Bounds(*arguments.clip or ()), rounded=arguments.round)
+    return _Answer(
+        lambda i, j: fills.values[i, j],
+        lambda i, j: fills.deviations[i, j],
+        model.expected_error(table, fills) or fit.held_out_error,
     )
 
 
-def _in_time(work: Job) -> tuple[Predictor, Predictor, float] | None:
-    """`_predictors` for a source with times."""
+def _of_matrix(work: Job, data: Observed) -> _Answer:
+    kind, arguments = work.source.kind, work.arguments
+    fit = fit_problem(
+        data,
+        arguments.rank,
+        (kind == "triplets", kind != "array"),
+        "factor" if kind == "panel" else "auto",
+        work.options,
+        validate=True,
+        path=arguments.checkpoint,
+        error_units=_core.standard_units(data.kernel)[1] if kind == "panel" else None,
+    )
+    work.describe(fit)
+    answer = _in_time(work) or _Answer(
+        fit.predict, lambda i, j: fit.predict(i, j, True)[1], fit.held_out_error
+    )
+    return answer._replace(fills=work.within_limits(data, answer.fills, arguments.round))
+
+
+def _in_time(work: Job) -> _Answer | None:
+    """For a source with times."""
     source = work.source
     if not isinstance(source, GridSource) or source.times is None or not work.gaps[0].size:
         return None
@@ -120,8 +174,11 @@ def _in_time(work: Job) -> tuple[Predictor, Predictor, float] | None:
         )
     if fills is None:
         return None
+    work.say(
+        "blended the fit with interpolation in time, as held-out values advise", interpolated=True
+    )
     unit = float(np.nanstd(matrix)) if source.kind == "triplets" else 1.0
-    return (
+    return _Answer(
         lambda i, j: fills.values[(i, j)[turn]],
         lambda i, j: fills.deviations[(i, j)[turn]],
         unit * fills.error,

@@ -23,6 +23,7 @@ from .._data import (
 )
 from .._fit import Fit, Options
 from .._support import Array, MatrixLike, replacing, require
+from .._tables import Bounds
 from ..io.media import PICTURES, CellMap
 from ..io.tables import (
     GridSource,
@@ -138,11 +139,10 @@ class Job:
             cells.write(self.files[self.arguments.plot], source.labels)
         return filled
 
-    @staticmethod
-    def within_limits(data: Observed, predict: Predictor, rounded: bool = False) -> Predictor:
+    def within_limits(self, data: Observed, predict: Predictor, rounded: bool = False) -> Predictor:
         """Keeps values within what their columns can hold, and whole columns whole if `rounded`."""
         limits = reduce(ColumnLimits.joined, data.map_rows(_limits))
-        low, high = limits.bounds()
+        low, high = Bounds(*self.arguments.clip or ()).over(*limits.bounds())
 
         def limited(rows: Array, cols: Array) -> Array:
             values = predict(rows, cols).clip(low[cols], high[cols])

@@ -45,6 +45,9 @@ class WithGaps(BaseEstimator):  # type: ignore[misc]
     def _samples(self, X: MatrixLike, reset: bool) -> MatrixLike:
         if isinstance(X, np.ma.MaskedArray):
             X = as_array("X", X)
+        if hasattr(X, "iloc") and X.ndim == 2 and any(hasattr(t, "fill_value") for t in X.dtypes):
+            # scikit-learn would make a SciPy matrix of it, in which its zeros are absent.
+            X = X.apply(np.asarray)
         if is_sparse(X) and X.ndim == 2 and 0 not in X.shape and X.dtype.kind != "c":
             # Before scikit-learn's conversion, which would add up a cell that is given twice.
             X = self._from_sparse(*compress("X", X), reset)
@@ -182,8 +185,10 @@ def distinct_rows(X: MatrixLike, weights: Array, least: int) -> tuple[Array, Arr
     row would also pass for low-rank structure, errors and all. Rows are repeated up to `least`.
     """
 
+    has_pattern = is_sparse(X)
+
     def key(row: int) -> bytes:
-        if is_sparse(X):
+        if has_pattern:
             part = slice(X.indptr[row], X.indptr[row + 1])
             return hashlib.blake2b(
                 X.indices[part].astype(np.int32).tobytes() + X.data[part].tobytes(), digest_size=16
@@ -195,13 +200,3 @@ def distinct_rows(X: MatrixLike, weights: Array, least: int) -> tuple[Array, Arr
     _, first, groups = np.unique(keys, return_index=True, return_inverse=True)
     picked = np.resize(np.arange(len(first)), max(len(first), least))
     return rows[first[picked]], np.bincount(groups, weights[rows])[picked]
-
-
-def relative(weights: Array) -> Array | None:
-    """With a mean of one; None if they are all the same."""
-    return None if np.ptp(weights) == 0 else weights / weights.mean()
-
-
-def as_evidence(weights: Array) -> Array:
-    """What rows count for in the rank and the noise. Weight above one is copies, which add none."""
-    return np.minimum(weights, 1)

@@ -1,60 +1,78 @@
 """Factor analysis as an imputer."""
 
 import math
-from functools import partial
+from dataclasses import replace
 from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn import get_config
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_array, check_is_fitted
 
 from .. import _core
-from .._data import ColumnLimits, Pattern, as_array, compress, is_sparse, observe, with_nan
-from .._fit import Control, signed_svd
+from .._data import (
+    ColumnLimits,
+    Observations,
+    Pattern,
+    as_array,
+    compress,
+    is_sparse,
+    observe,
+    with_nan,
+)
+from .._fit import MAX_ITER, Control, signed_svd
 from .._support import Array, MatrixLike, checks, warn
-from ..solvers._bayes import FactorModel, Series, Units, fitted_model, ordered_model, scaling_of
-from ..solvers._regression import robust_coefficients
-from ._base import SubspaceModel, as_evidence, distinct_rows, relative
+from .._tables import Bounds, Fitter, TableModel, as_evidence, long_runs, warn_of_missing_codes
+from ..solvers._bayes import FactorModel
+from ._base import SubspaceModel, distinct_rows
+from ._old_imputers import upgraded
 from ._online_em import OnlineEm
 from ._stream import Batch
-
-# A row this many times as far from the model as any that it was fitted to holds outliers.
-_WILD = 2.0
+from ._text_columns import TextColumns
 
 
 class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, SubspaceModel):  # type: ignore[misc]
     """Imputes from the model of `lrcore.solvers.factor`. The output is dense.
 
-    Fills keep a column's sign, and stay in the range of a column of flags or of a few levels.
+    Skewed columns are fitted on a logarithmic scale if that predicts them better. A DataFrame's
+    text and categories help to predict the rest, and are filled with levels that exist. Fills keep
+    a column's sign, the range of a column of a few levels, and sums that hold in every full row.
 
     Parameters
     ----------
     n_components : int, optional
         Found if not given.
     min_value, max_value : float or array-like of shape (n_features,)
-        Further bounds on what is filled in.
+        Bounds on the numbers that are filled in. A finite one replaces the one that was learnt.
     ordered : bool, default False
-        Whether rows are consecutive in time, in `fit` and in `transform`. Their order is then used
-        as far as held-out values show that it helps.
+        Whether rows are consecutive in time, in `fit` and in `transform`. The model is then blended
+        with interpolation, with weights that held-out values set.
     sample_posterior : bool, default False
         Whether each `transform` draws its fills afresh, for multiple imputation.
     absent : {"auto", "missing", "zero"}, default "auto"
         What the absent entries of a sparse matrix are. With "auto" they are missing, unless it
         stores NaN or the matrix given to `fit` did, as a ColumnTransformer's output does.
+    max_gap : int, optional
+        A run of more missing values than this, down a column, stays missing.
     half_life, tol, max_iter, random_state, warm_start
         As for `RobustPCA`.
 
     Attributes
     ----------
     components_ : ndarray of shape (n_components, n_features)
-        Orthonormal rows, for the columns less `mean_` and divided by `scale_`.
+        Orthonormal rows, for the columns less `mean_` and divided by `scale_`. These three
+        describe the columns before any coding, and text as a constant.
     mean_, scale_ : ndarray of shape (n_features,)
+    codings_ : list of {"identity", "log", "asinh", "indicators"}
+        One for each feature.
     n_components_, n_iter_ : int
     """
 
     # What absent entries were in the fitted matrix. None if it was dense or had none.
     _absent: Literal["gaps", "zeros"] | None = None
+    _text = TextColumns()
+    _coded_online: OnlineEm | None = None  # None if no column has a coding.
 
     def __init__(
         self,
@@ -70,6 +88,7 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, SubspaceModel):  # 
         ordered: bool = False,
         sample_posterior: bool = False,
         absent: Literal["auto", "missing", "zero"] = "auto",
+        max_gap: int | None = None,
     ) -> None:
         self.n_components = n_components
         self.min_value = min_value
@@ -82,42 +101,27 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, SubspaceModel):  # 
         self.ordered = ordered
         self.sample_posterior = sample_posterior
         self.absent = absent
+        self.max_gap = max_gap
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        state = {"ordered": False, "sample_posterior": False, "absent": "auto", **state}
-        if "_ridge" in state:  # From when every row was fitted robustly, under this ridge.
-            ones = np.ones(len(state["mean_"]))
-            ridge = np.maximum(state.pop("_ridge"), 1e-12)
-            noise = ones * (np.mean(ridge * state["_stream"].scores ** 2) if ridge.size else 1)
-            directions = state["components_"].T * np.sqrt(noise[:, None] / ridge)
-            units = Units(state["mean_"], state["scale_"], ones)
-            state |= {
-                "_model": FactorModel.certain(
-                    units, np.column_stack([directions, 0 * ones]), noise
-                ),
-                "absent": "missing",
-                "_farthest": -1.0,
-                "_series": None,
-                "_limits": (-np.inf * ones, np.inf * ones, ones < 0, ones),
-                "_rng": np.random.default_rng(0),
-            }
-        if stream := state.pop("_stream", None):  # From when only the subspace was followed.
-            counts = np.where(state["_limits"][3] > 0, stream.weight, 0)
-            state["_online"] = OnlineEm(stream.weight, counts, counts)
-        super().__setstate__(state)
+        super().__setstate__(upgraded(state))
+        if "_table" in vars(self):
+            # Copies, such as parallel workers get, must not all draw the same values.
+            self._rng = np.random.default_rng()
 
     def partial_fit(self, X: MatrixLike, y: None = None, sample_weight: MatrixLike = None) -> Self:
         """Update the model with more rows, as `RobustPCA.partial_fit` does."""
         if self.ordered:
             raise ValueError("partial_fit cannot go with ordered=True; call fit on the recent rows")
+        self._text = self._text.extended(X)
         return super().partial_fit(X, y, sample_weight)
 
     def _samples(self, X: MatrixLike, reset: bool) -> MatrixLike:
         if self.absent not in ("auto", "missing", "zero"):
             raise ValueError(f'absent must be "auto", "missing" or "zero", got {self.absent!r}')
         if reset:
-            self._absent = None
-        return super()._samples(X, reset)
+            self._absent, self._text = None, TextColumns.of(X)
+        return super()._samples(self._text.as_numbers(X), reset)
 
     def _from_sparse(self, pattern: Pattern, values: Array, reset: bool) -> MatrixLike:
         matrix, stores_nan = pattern.matrix(values), np.isnan(values).any()
@@ -126,6 +130,8 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, SubspaceModel):  # 
         has_absent = len(values) < math.prod(pattern.shape)
         if reset:
             self._absent = "zeros" if stores_nan else "gaps" if has_absent else None
+        if reset and self._absent == "gaps":
+            _warn_of_indicators(matrix)
         if stores_nan and has_absent and self._absent == "gaps":
             warn(
                 "sparse_with_nan",
@@ -136,96 +142,96 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, SubspaceModel):  # 
 
     def _learn(self, X: MatrixLike, weights: Array, rank: int | None, warm: bool) -> None:
         self._bounds()
-        checks.flag("sample_posterior", self.sample_posterior)
-        table = with_nan(X)[weights > 0]
+        self._longest_gap()
+        is_ordered = checks.flag("ordered", self.ordered)
+        draws = checks.flag("sample_posterior", self.sample_posterior)
+        table, is_text = with_nan(X), self._text.mask(X.shape[1])
         distinct, totals = distinct_rows(X, weights, rank or 1)
-        data = observe(X[distinct], labels=(None, getattr(self, "feature_names_in_", None)))
+        rows, names = table[distinct], getattr(self, "feature_names_in_", None)
+        data = observe(rows, labels=(None, names))
         if (empty := np.flatnonzero(data.counts(1) == 0)).size:
-            warn(
-                "unobserved",
-                f"{data.listed(1, empty)} no observation, and so nothing to be filled from",
-                axis=1,
-                indices=empty,
-            )
+            message = f"{data.listed(1, empty)} no observation, and so nothing to be filled from"
+            warn("unobserved", message, axis=1, indices=empty)
         if data.density < 1:
             data.warn_if_all_equal()
-        with Control(self._options(None), data.shape, data.dtype) as control:
-            fitted = partial(fitted_model, data, scaling_of(data), control=control)
-            evidence = as_evidence(totals)
-            model = fitted(
-                rank, start=self._model if warm else None, frequencies=relative(evidence)
-            )
-            if np.ptp(totals / evidence):
-                model = fitted(
-                    rank or max(model.rank, 1), start=model, frequencies=relative(totals)
-                )._replace(noise=model.noise)
-            is_ordered = checks.flag("ordered", self.ordered)
-            self._series: Series | None = (
-                ordered_model(table, rank, control) if is_ordered else None
-            )
+        warn_of_missing_codes(self._numbers(rows), data)
+        data, options = observe(self._numbers(rows)), self._options(None)
+        with Control(options, data.shape, data.dtype) as control:
+            model = Fitter(rank, control, totals).fit(data, self._model if warm else None)
             control.warn_if_out_of_iterations("factor")
         self._model: FactorModel = model
-        self._farthest = _WILD * float(model.infer(data).distances.max())
-        self._limits, self._rng = tuple(ColumnLimits.of(table)), control.rng
-        self._online = OnlineEm.after(data.counts(1), len(totals), float(totals.sum()))
         self._keep(_axes(model, rank or 0, data.dtype), len(control.history))
         self.mean_: Array = model.means
-        self.scale_: Array = model.yardsticks
+        self.scale_: Array = model.sizes
+
+        fitter = Fitter(rank, Control(options, data.shape, data.dtype, MAX_ITER), totals)
+        found = TableModel.fit(rows, is_text, model, fitter)
+        # Copies of a row count towards the evidence that a column has few levels.
+        found = replace(found, limits=ColumnLimits.of(table := table[weights > 0]))
+        if is_ordered:
+            found = found.with_order(table, fitter)
+        self._table: TableModel = (
+            found.with_posterior(rows, as_evidence(totals)) if draws else found
+        )
+        self._rng, self.codings_ = control.rng, found.coding_names
+
+        self._online = OnlineEm.after(data.counts(1), len(totals), float(totals.sum()))
+        self._coded_online = None
+        if found.coded.factors is not model:
+            counts = Observations(found.encode(rows)).counts(1)
+            self._coded_online = OnlineEm.after(counts, len(totals), float(totals.sum()))
+
+    def _numbers(self, rows: Array) -> Array:
+        """With text as a constant."""
+        return np.where(self._text.mask(rows.shape[1]), rows.dtype.type(0), rows)
 
     def _follow(self, batch: Batch) -> None:
-        self._limits = tuple(ColumnLimits(*self._limits).joined(ColumnLimits.of(batch.rows)))
-        # A usual row's squared distance is its number of values.
-        farthest = max(self._farthest, _WILD * self.n_features_in_)
-        self._model = model = self._online.follow(self._model, batch, farthest)
+        def followed(online: OnlineEm, model: FactorModel, rows: Array) -> FactorModel:
+            # A usual row's squared distance is its number of values.
+            farthest = max(self._table.coded.farthest, 2 * rows.shape[1])
+            return online.follow(model, batch._replace(rows=rows), farthest)
+
+        model = followed(self._online, self._model, self._numbers(batch.rows))
+        self._model = factors = model
+        if self._coded_online:
+            coded = self._table.encode(batch.rows)
+            factors = followed(self._coded_online, self._table.coded.factors, coded)
+        self._table = self._table.followed(batch.rows, factors)
         self._turn_to(
             _axes(model, self.n_components_, self.components_.dtype)[: self.n_components_]
         )
-        self.mean_, self.scale_ = model.means, model.yardsticks
+        self.mean_, self.scale_ = model.means, model.sizes
 
-    def _expected(self, rows: Array) -> Array:
-        model = self._model
-        found = model.infer(observe(rows, may_be_empty=True))
-        if (wild := found.distances > self._farthest).any():
-            # The prior enters the robust fit as an observation of zero for each component.
-            sizes = np.sqrt(model.noise)
-            known = (rows[wild] - self.mean_) / (self.scale_ * sizes)
-            known = np.hstack([known, np.zeros((len(known), model.rank))])
-            basis = np.vstack([model.directions / sizes[:, None], np.eye(model.rank)])
-            found.scores[wild] = robust_coefficients(known, basis)
-        return model.expected(found.scores)
+    def transform(self, X: MatrixLike) -> MatrixLike:
+        """Return X imputed. Unless rows are `ordered`, each is filled on its own.
 
-    def transform(self, X: MatrixLike) -> Array:
-        """Return X imputed. Unless rows are `ordered`, each is filled on its own."""
+        With text, the array holds objects; ``set_output(transform="pandas")`` keeps the dtypes.
+        """
         check_is_fitted(self)
         table = with_nan(self._samples(X, reset=False))
         gaps = np.isnan(table)
         rng = self._rng if checks.flag("sample_posterior", self.sample_posterior) else None
-        if not (rows := np.flatnonzero(gaps.any(axis=1))).size:
-            return table
-        given, served = table[rows], np.zeros(table.shape, bool)
-        if rng is None:
-            fills = self._expected(given)
-        else:
-            fills = self._model.drawn(observe(given, may_be_empty=True), rng)
-        if self._series is not None:
-            served = self._series.serves(table)
-            fills = np.where(served[rows], self._series.filled(table, rng)[rows], fills)
-        if (empty := np.flatnonzero((gaps & ~served).all(axis=1))).size:
+        wanted = gaps if (most := self._longest_gap()) is None else gaps & ~long_runs(gaps, most)
+        if wanted.any():
+            table[wanted] = self._table.fill(table, self._bounds(), rng).values[wanted]
+        is_alone = self._table.order is None or gaps.all()
+        if is_alone and (empty := np.flatnonzero(wanted.all(axis=1))).size:
             labels = (X.index, None) if hasattr(X, "iloc") else None
             named = observe(table, may_be_empty=True, labels=labels).listed(0, empty)
-            warn(
-                "unobserved",
-                f"{named} no observation; the columns' means stand in there",
-                axis=0,
-                indices=empty,
-            )
-        fills = fills.clip(*ColumnLimits(*self._limits).bounds()).clip(*self._bounds())
-        table[gaps] = fills[gaps[rows]]
-        return table
+            message = f"{named} no observation; the columns' means stand in there"
+            warn("unobserved", message, axis=0, indices=empty)
+        if not self._text.levels:
+            return table
+        frame = self._text.restored(X, table)
+        chosen = getattr(self, "_sklearn_output_config", {}).get("transform")
+        is_pandas = (chosen or get_config()["transform_output"]) == "pandas"
+        return frame if is_pandas else frame.to_numpy(object)
 
     def inverse_transform(self, X: MatrixLike) -> Array:
         """Return X, which is in the input's space already. So a Pipeline can be inverted."""
         check_is_fitted(self)
+        if self._text.levels:
+            return np.asarray(X, object)
         X = check_array(
             X, accept_sparse=True, dtype=[np.float64, np.float32], ensure_all_finite="allow-nan"
         )
@@ -236,13 +242,32 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, SubspaceModel):  # 
             )
         return table
 
-    def _bounds(self) -> tuple[Array, Array]:
+    def _bounds(self) -> Bounds:
         low, high = as_array("min_value", self.min_value), as_array("max_value", self.max_value)
         if {low.shape, high.shape} - {(), (self.n_features_in_,)} or not np.all(low <= high):
             raise ValueError(
                 "min_value and max_value must be in order, and scalar or one for each feature"
             )
-        return low, high
+        return Bounds(low, high)
+
+    def _longest_gap(self) -> int | None:
+        return None if self.max_gap is None else checks.integer("max_gap", self.max_gap, 0)
+
+
+def _warn_of_indicators(matrix: MatrixLike) -> None:
+    """Of one-hot columns, whose absent entries are zeros. A few equal ratings are chance."""
+    columns = matrix.tocsc()
+    counts, used = np.diff(columns.indptr), np.flatnonzero(np.diff(columns.indptr))
+    low, high = (f.reduceat(columns.data, columns.indptr[used]) for f in (np.minimum, np.maximum))
+    is_flat = (low == high) & (counts[used] < matrix.shape[0])
+    if (flat := used[is_flat]).size and np.mean(counts[flat]) >= 5 and counts[flat].sum() >= 10:
+        warn(
+            "sparse_indicators",
+            f"in {flat.size} columns of X, from column {flat[0]}, all stored values are the same, "
+            "and every absent entry is filled with that value; if those are zeros, as after "
+            'one-hot encoding, pass absent="zero", and otherwise absent="missing"',
+            indices=flat,
+        )
 
 
 def _axes(model: FactorModel, least: int, dtype: np.dtype[np.floating]) -> Array:

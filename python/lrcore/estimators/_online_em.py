@@ -50,11 +50,11 @@ class OnlineEm:
         scores = np.column_stack([found.scores, np.ones(len(tau))])
         covariances = np.pad(unpacked(found.covariances, size - 1), ((0, 0), (0, 1), (0, 1)))
         moments = covariances + np.einsum("i,ik,il->ikl", tau, scores, scores)
-        away = np.where(kept, batch.rows - model.units.centres, 0) / model.yardsticks
+        away = np.where(kept, batch.rows - model.units.centres, 0) / model.sizes
         residuals = kept * (away - scores @ model.loadings.T)
-        doubts = model.loadings @ covariances
+        cross_moments = model.loadings @ covariances
 
-        squares = tau[:, None] * residuals**2 + (doubts * model.loadings).sum(axis=2)
+        squares = tau[:, None] * residuals**2 + (cross_moments * model.loadings).sum(axis=2)
         squares = np.where(kept, squares, OUTLIER_VARIANCE * model.noise)
         counts = np.maximum(batch.fade * self.counts, 1)
         was_seen = (self.counts > 0) | ~np.isnan(batch.rows).all(axis=0)
@@ -67,8 +67,10 @@ class OnlineEm:
         weights = kept * batch.weights[:, None]
         past = np.maximum(batch.fade * self.weights, batch.weights.mean())
         grams = past[:, None, None] * np.eye(size) + np.tensordot(weights, moments, (0, 0))
-        pulls = (weights * residuals).T * tau @ scores - np.einsum("ij,ijk->jk", weights, doubts)
-        loadings = model.loadings + np.linalg.solve(grams, pulls[..., None])[..., 0]
+        gradients = (weights * residuals).T * tau @ scores - np.einsum(
+            "ij,ijk->jk", weights, cross_moments
+        )
+        loadings = model.loadings + np.linalg.solve(grams, gradients[..., None])[..., 0]
         before, self.weights = np.maximum(self.weights, past), grams[:, -1, -1]
 
         row_weights = batch.weights * kept.any(axis=1)

@@ -12,10 +12,11 @@ from .._api import fit_robustly
 from .._data import Observations, is_sparse, observe
 from .._fit import Fit
 from .._support import Array, MatrixLike, checks, warn
+from .._tables import as_evidence, relative
 from ..solvers._bayes import FactorModel
 from ..solvers._regression import residuals_of, robust_coefficients
 from ..solvers._validation import SIGMAS_PER_MEDIAN
-from ._base import SubspaceModel, as_evidence, distinct_rows, projected_fit, relative
+from ._base import SubspaceModel, distinct_rows, projected_fit
 from ._online_em import OnlineEm
 from ._scatter import bulk_of, distances, followed, whitener_of, whitening
 from ._stream import Batch, Stream
@@ -105,6 +106,7 @@ class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SubspaceModel
         fit, points = self._fitted(X, rows, totals, rank, start)
         if fit.rank == 0:
             fit, points = self._fitted(X, rows, totals, 1, start)
+        _warn_of_counts(X, fit)
         bulk = bulk_of(points)
         if rank and self._model:
             bulk &= bulk_of(np.sqrt(self._off_model(self._model, observe(X))[1])[:, None])
@@ -175,7 +177,7 @@ class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SubspaceModel
         points = model.infer(observe(batch.rows, may_be_empty=True)).scores
         centre, covariance = self._followed_bulk(points, batch, weight)
         self._within = centre, whitener_of(covariance)
-        middle, sizes = model.expected(centre), model.yardsticks
+        middle, sizes = model.expected(centre), model.sizes
         spread = np.linalg.pinv(self._within[1]) @ model.directions.T * model.units.scales
         # What the components cannot hold is dropped with each column on its own scale.
         whole = np.vstack([spread, middle * (not self.center)])
@@ -272,6 +274,24 @@ class RobustPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SubspaceModel
         rows, residuals = residuals_of(X, points, basis)
         return points, np.asarray(
             rows.as_outliers(_softened(residuals / np.float64(noise))).sum(axis=1)
+        )
+
+
+def _warn_of_counts(X: MatrixLike, fit: Fit) -> None:
+    """Where most values are zero, a robust fit is near zero, and the signal passes for outliers."""
+    if is_sparse(X) or fit.noise is None:
+        return
+    values = X[~np.isnan(X)]
+    if (
+        np.mean(values == 0) > 0.5
+        and values.min() == 0
+        and values.max() > 1
+        and not (values % 1).any()
+    ):
+        warn(
+            "sparse_counts",
+            "X holds counts that are mostly zero, so its large counts pass for outliers and the "
+            "components may miss them; fit numpy.log1p(X) instead",
         )
 
 

@@ -3,8 +3,7 @@
 from ._answer import factor_estimate
 from ._fitting import NEGLIGIBLE, fitted_model
 from ._model import FactorModel
-from ._panel import panel_fills
-from ._series import Series, ordered_model
+from ._series import Series, fitted_series
 from ._units import Units, scaling_of
 
 __all__ = [
@@ -14,7 +13,6 @@ __all__ = [
     "Units",
     "factor_estimate",
     "fitted_model",
-    "ordered_model",
-    "panel_fills",
+    "fitted_series",
     "scaling_of",
 ]

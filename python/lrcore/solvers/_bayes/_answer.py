@@ -131,7 +131,7 @@ def _without_offsets(
     model: FactorModel, scores: Array, rank: int | None, counts: Array
 ) -> tuple[_core.Factors, Offsets, Array]:
     """The means become a component, unless the others span them."""
-    sizes = model.yardsticks
+    sizes = model.sizes
     right = model.directions * model.units.scales[:, None]
     variances = np.where(model.units.scales > 0, model.noise, np.finfo(float).eps)
     errors = sizes * np.sqrt(variances / np.maximum(counts, 1))  # Of the means.
@@ -153,7 +153,7 @@ def _with_offsets(
 ) -> tuple[_core.Factors, Offsets, Array]:
     """A row's offset presumes one unit. So there is none, unless the columns are known to share
     one, or it halves what a given rank leaves out."""
-    sizes, middle = model.yardsticks, scores.mean(axis=0)
+    sizes, middle = model.sizes, scores.mean(axis=0)
     right = model.directions * model.units.scales[:, None]
     scores, means = scores - middle, model.means + right @ middle
     low_rank, dropped = _truncated(scores, right, sizes, rank)
@@ -179,9 +179,9 @@ class _SpreadMaker:
         is_whole = self._by_cell or m * len(first) <= max(data.count, 1e7)
         self._kept = (on_diagonal | is_whole)[among_scores]
         pairs = (model.moments * np.where(on_diagonal, 1, 2)[:, None])[among_scores][self._kept]
-        doubts = np.maximum(model.moments[on_diagonal] - model.loadings.T**2, 0)
+        of_loadings = np.maximum(model.moments[on_diagonal] - model.loadings.T**2, 0)
         self._columns = (
-            np.vstack([pairs, model.noise, doubts]).T * (model.units.scales > 0)[:, None]
+            np.vstack([pairs, model.noise, of_loadings]).T * (model.units.scales > 0)[:, None]
         )
 
     def rows(self, rows: Observations) -> _RowResults:

@@ -11,7 +11,7 @@ from ..._support import Array
 from ._units import Units
 
 _NORMAL = 1e6  # Degrees of freedom.
-_BATCH_NUMBERS = 1 << 21  # The rows' covariances are made this many numbers at a time.
+_BATCH_NUMBERS = 1 << 19  # The rows' covariances are made this many numbers at a time.
 
 
 class Rows(NamedTuple):
@@ -70,7 +70,7 @@ class FactorModel(NamedTuple):
         return np.asarray(self.units.centres + self.units.scales * self.loadings[:, -1])
 
     @property
-    def yardsticks(self) -> Array:
+    def sizes(self) -> Array:
         """A size for each column that follows its unit, and is not zero."""
         scales, sizes = self.units.scales, abs(self.means)
         return np.select([scales > 0, sizes > 0], [scales, sizes], 1.0)
@@ -82,7 +82,7 @@ class FactorModel(NamedTuple):
 
     def with_noise(self, deviations: Array) -> "FactorModel":
         """With these standard deviations, in the data's units, for a row of weight one."""
-        noise = np.square(deviations / self.yardsticks) / self.units.weights
+        noise = np.square(deviations / self.sizes) / self.units.weights
         return self._replace(noise=np.maximum(noise, self.least_noise))
 
     def screened(self, farthest: float) -> "FactorModel":
@@ -101,6 +101,38 @@ class FactorModel(NamedTuple):
     def expected(self, scores: Array) -> Array:
         """The rows that have these scores."""
         return np.asarray(scores @ self.directions.T * self.units.scales + self.means)
+
+    def predictive(self, rows: Observations) -> tuple[Array, Array, Array]:
+        """A new value's mean and standard deviation in each cell, and the rows' distances."""
+        first, second = packed_pairs(self.rank + 1)
+        pairs = (self.moments * np.where(first == second, 1, 2)[:, None])[second < self.rank]
+        of_loadings = np.maximum(self.moments[first == second] - self.loadings.T**2, 0)
+        means, variances, distances = [], [], []
+        for found in self.infer_in_batches(rows):
+            means.append(self.expected(found.scores))
+            distances.append(found.distances)
+            variances.append(
+                (found.covariances.T @ pairs + self.noise) * found.variances[:, None]
+                + found.scores**2 @ of_loadings[:-1]
+                + of_loadings[-1]
+            )
+        deviations = np.sqrt(np.vstack(variances).clip(0)) * self.units.scales
+        return np.vstack(means), deviations, np.concatenate(distances)
+
+    def leave_one_out(self, table: Array) -> tuple[Array, Array]:
+        """The mean and the standard deviation of each value, given the rest of its row.
+
+        With leverage h, the residual is r / (1 − h), and its variance ψ / (1 − h).
+        """
+        first, second = packed_pairs(self.rank)
+        pairs = _outer(self.directions) * np.where(first == second, 1, 2)[:, None] / self.noise
+        parts = [
+            (self.expected(found.scores), found.covariances.T @ pairs)
+            for found in self.infer_in_batches(Observations(table))
+        ]
+        fitted, leverages = map(np.vstack, zip(*parts, strict=True))
+        rest = np.maximum(1 - leverages, self.noise / (1 + self.noise))
+        return table - (table - fitted) / rest, np.sqrt(self.noise / rest) * self.units.scales
 
     def drawn(self, rows: Observations, rng: np.random.Generator) -> Array:
         """A draw of the loadings, and with those of each row's scores and noise."""

@@ -1,0 +1,86 @@
+"""Chooses each column's coding from its values, and fits the model of the coded columns."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._data import Observations
+from .._support import Array
+from ..solvers._bayes import FactorModel
+from .coded_model import CodedModel, Codings, decode, encode
+from .codings import Identity, are_codes, asinh_for, indicators_for
+from .factor_fits import Fitter
+
+
+def coded_model(table: Array, is_text: Array, plain: FactorModel, fitter: Fitter) -> CodedModel:
+    """`plain` models the columns as they are, with text constant or left off the end."""
+    seen = ~np.isnan(table)
+    levels = {
+        col: indicators_for(table[at, col], fitter.weights[at])
+        for col, at in enumerate(seen.T)
+        if is_text[col] or are_codes(table[at, col])
+    }
+    numbers = np.where(is_text, 0.0, table)[:, : len(plain.noise)]
+    skewed = [
+        None if col in levels else asinh_for(values[~np.isnan(values)])
+        for col, values in enumerate(thinned(numbers).T)
+    ]
+    chosen, factors = _validated(numbers, tuple(c or Identity() for c in skewed), plain, fitter)
+    codings = tuple(levels.get(col) or chosen[col] for col in range(table.shape[1]))
+    coded = encode(codings, table)
+    if not coded.shape[1]:
+        raise ValueError("the table has no numbers, and no text that repeats, to fill it from")
+    if levels:
+        added = sum(coding.width for coding in levels.values())
+        rank = fitter.rank and fitter.rank + added
+        factors = replace(fitter, rank=rank).refit(coded, None)
+    # A new row holds outliers if its squared distance is twice that of any that was fitted.
+    return CodedModel(codings, factors, 2 * factors.infer(Observations(coded)).distances.max())
+
+
+def thinned(table: Array, count: int = 1000) -> Array:
+    """Rows with about `count` values in a typical column, which show its shape and its errors."""
+    share = count / max(np.median(np.sum(~np.isnan(table), axis=0)), 1)
+    return table[np.random.default_rng(0).random(len(table)) < share]
+
+
+def _validated(
+    numbers: Array, proposed: Codings, plain: FactorModel, fitter: Fitter
+) -> tuple[Codings, FactorModel]:
+    """The proposed codings if they predict better; or else those that did; or else none.
+
+    They are judged together first, since columns that multiply are linear only if all are coded.
+    """
+    identity: Codings = (Identity(),) * len(proposed)
+    if proposed == identity:
+        return identity, plain
+    sample = thinned(numbers)
+    before = _errors(sample, identity, plain)
+    for _ in range(2):
+        factors = fitter.refit(encode(proposed, numbers), plain)
+        after = _errors(sample, proposed, factors)
+        # The squared error guards against wild fills. A few large values decide it, though, and
+        # the absolute error speaks for all the others.
+        if _loss(after.mean(axis=1)) < _loss(before.mean(axis=1)):
+            return proposed, factors
+        pairs = zip(proposed, _loss(after) < _loss(before), strict=True)
+        kept = tuple(coding if is_better else Identity() for coding, is_better in pairs)
+        if kept in (identity, proposed):
+            break
+        proposed = kept
+    return identity, plain
+
+
+def _errors(table: Array, codings: Codings, factors: FactorModel) -> Array:
+    """Each column's mean absolute and mean squared leave-one-out error, in its own unit."""
+    seen = ~np.isnan(table)
+    counts = np.maximum(seen.sum(axis=0), 1)
+    means = np.sum(table, axis=0, where=seen) / counts
+    scales = np.sqrt(np.sum((table - means) ** 2, axis=0, where=seen) / counts)
+    values = decode(codings, *factors.leave_one_out(encode(codings, table)))[0]
+    errors = abs(values - table) / np.where(scales > 0, scales, np.inf)
+    return np.array([np.sum(errors**power, axis=0, where=seen) / counts for power in (1, 2)])
+
+
+def _loss(errors: Array) -> Array:
+    return np.asarray(errors[0] * np.sqrt(errors[1]))
