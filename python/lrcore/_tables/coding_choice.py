@@ -41,7 +41,7 @@ def coded_model(table: Array, is_text: Array, plain: FactorModel, fitter: Fitter
 def thinned(table: Array, count: int = 1000) -> Array:
     """Rows with about `count` values in a typical column, which show its shape and its errors."""
     share = count / max(np.median(np.sum(~np.isnan(table), axis=0)), 1)
-    return table[np.random.default_rng(0).random(len(table)) < share]
+    return table.compress(np.random.default_rng(0).random(len(table)) < share, axis=0)
 
 
 def _validated(

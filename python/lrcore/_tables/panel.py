@@ -10,7 +10,7 @@ from .._support import Array
 from ..solvers._bayes import factor_estimate
 from ..solvers._validation import calibration
 from .blend import HeldOut, pooled_means, stacking_weights
-from .constraints import Sums, keep_monotone, learnt_bounds
+from .constraints import Sums, learnt_bounds
 from .interpolation import Interpolation
 
 _HIDDEN = 0.1  # Of the values, in each fold.
@@ -60,7 +60,6 @@ def panel_fills(
     at = classes, np.arange(count)
     values = np.einsum("g...,...g->...", np.array(guesses), weights[at])
     deviations = factor * spreads[at] * scales
-    keep_monotone(cube.reshape(len(cube), -1), values := values.reshape(len(cube), -1))
     values = Sums.of(rows, np.ones(count, bool)).imposed(
         np.where(np.isnan(rows), values.reshape(rows.shape), rows),
         np.isnan(rows) * deviations.reshape(rows.shape) ** 2,
@@ -96,7 +95,7 @@ def _guesses(
         return np.asarray(factors.U * factors.s @ factors.V.T + offsets[0][:, None] + offsets[1])
 
     wide = low_rank(cube.swapaxes(0, 1).reshape(entities, -1), count == 1)
-    fits = [wide.reshape(entities, length, count).swapaxes(0, 1)]
+    fits: list[Array] = [wide.reshape(entities, length, count).swapaxes(0, 1)]
     if count > 1:  # The long form as a plain table, in which the values inform each other.
         fits.insert(0, low_rank(cube.reshape(-1, count), False).reshape(cube.shape))
     line = Interpolation(~np.isnan(cube), times)

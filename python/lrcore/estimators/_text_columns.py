@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._support import Array, MatrixLike
+from .._support import Array, MatrixLike, require
 
 
 @dataclass(frozen=True)
@@ -45,8 +45,7 @@ class TextColumns:
             raise TypeError("X must be a DataFrame, as the one with text that was fitted was")
         if not self._suits(X):
             return X  # scikit-learn says what is wrong with it.
-        import pandas as pd
-
+        pd = require("pandas", "cli")
         numbers = X.copy(deep=False)
         for col, known in self.levels.items():
             column = X.iloc[:, col]
@@ -56,8 +55,7 @@ class TextColumns:
 
     def restored(self, X: MatrixLike, table: Array) -> MatrixLike:
         """A DataFrame of the filled `table`, with the text of X and a level in each of its gaps."""
-        import pandas as pd
-
+        pd = require("pandas", "cli")
         frame = pd.DataFrame(table, X.index, X.columns)
         for col, known in self.levels.items():
             column = X.iloc[:, col]

@@ -48,9 +48,11 @@ def fitted_model(
     typical = np.hypot(*scaling.units[:2]).max() if scaling.is_robust else data.kernel.largest
     check_magnitude("X", typical, data.dtype)
     repeats = np.empty(0) if frequencies is None else frequencies
-    kernel = _core.FactorAnalysis(
-        data.kernel, scaling.units, scaling.is_shared, repeats, control.seed(), scaling.is_robust
-    )
+    setting = scaling.units, scaling.is_shared, repeats, control.seed(), scaling.is_robust
+    kernel = _core.FactorAnalysis(data.kernel, *setting)
+    # The Marchenko–Pastur edge: the strength, over the noise's, that chance gives a component.
+    edge = (1 + np.count_nonzero(scaling.units.scales) / math.sqrt(max(data.count, 1))) ** 2 - 1
+    prunes = needs_rank and edge < 1 and not (width or scaling.is_shared or scaling.is_robust)
 
     def converge(is_enough: Callable[[float], bool]) -> None:
         before = kernel.certainties()
@@ -72,7 +74,7 @@ def fitted_model(
             is_fading = len(now) < len(before) or np.any(
                 np.sort(now) < (1 - 2 * negligible) * np.sort(before)
             )
-            must_wait = is_fading and needs_rank and not scaling.is_shared
+            must_wait = is_fading and needs_rank and not (scaling.is_shared or prunes)
             if (is_done and not must_wait) or is_enough(move):
                 break
             before = now
@@ -106,10 +108,42 @@ def fitted_model(
         start_at(tried := width or min(max(2 * tried, _first_width(data)), most))
         converge(needs_more)
     model = FactorModel.of(kernel)
+    while prunes and not control.stop_reason and np.any(_principal_axes(model)[0] < 1):
+        rank = _detectable_rank(model, edge, _core.FactorAnalysis(data.kernel, *setting))
+        if rank == model.rank:
+            break
+        kernel.start_from(*_rescaled(model, np.arange(model.rank) < rank))
+        converge(lambda _: False)
+        model = FactorModel.of(kernel)
     if width is widest is None and min(data.shape) - 1 > most and model.in_use == most:
         message = f"the search for the rank ends at {most}, and X may have more; pass a higher rank"
         warn("rank_limit", message, rank=most)
     return model
+
+
+def _detectable_rank(model: FactorModel, edge: float, probe: _core.FactorAnalysis) -> int:
+    """How many components stand above the edge.
+
+    In a long table, surplus ones fade only as 1 / sweeps. So those that are weaker than the noise
+    are set to the edge, from which one sweep makes a real one grow and the others shrink.
+    """
+    strengths = _principal_axes(model)[0]
+    probe.start_from(*_rescaled(model, np.where(strengths < 1, np.sqrt(edge / strengths), 1)))
+    probe.sweep()
+    return int(np.sum(_principal_axes(FactorModel.of(probe))[0] > edge))
+
+
+def _principal_axes(model: FactorModel) -> tuple[Array, Array]:
+    """Each component's variance over the noise's, in falling order, and its loadings."""
+    sizes, turn = np.linalg.svd(model.directions / np.sqrt(model.noise)[:, None], False)[1:]
+    return sizes**2, model.directions @ turn.T
+
+
+def _rescaled(model: FactorModel, factors: Array) -> tuple[Array, Array]:
+    """A start with the principal components times these. What they lose goes to the noise."""
+    axes = _principal_axes(model)[1]
+    noise = model.noise + axes**2 @ np.maximum(1 - factors**2.0, 0)
+    return np.column_stack([(axes * factors)[:, factors > 0], model.loadings[:, -1]]), noise
 
 
 def _first_width(data: Observed) -> int:
