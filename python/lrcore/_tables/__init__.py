@@ -3,6 +3,7 @@
 A table is an array of floats with NaN for a gap. A column of text holds the number of each level.
 """
 
+from .cleaning import CodedSplit
 from .constraints import Bounds, long_runs
 from .factor_fits import Fitter, as_evidence, matrix_fit, relative
 from .missing_codes import warn_of_missing_codes
@@ -11,6 +12,7 @@ from .table_model import TableModel
 
 __all__ = [
     "Bounds",
+    "CodedSplit",
     "Fitter",
     "TableModel",
     "as_evidence",

@@ -21,11 +21,8 @@ def coded_model(table: Array, is_text: Array, plain: FactorModel, fitter: Fitter
         if is_text[col] or are_codes(table[at, col])
     }
     numbers = np.where(is_text, 0.0, table)[:, : len(plain.noise)]
-    skewed = [
-        None if col in levels else asinh_for(values[~np.isnan(values)])
-        for col, values in enumerate(thinned(numbers).T)
-    ]
-    chosen, factors = _validated(numbers, tuple(c or Identity() for c in skewed), plain, fitter)
+    chosen, factors = skewed_codings(numbers, plain, fitter)
+    factors = factors or plain
     codings = tuple(levels.get(col) or chosen[col] for col in range(table.shape[1]))
     coded = encode(codings, table)
     if not coded.shape[1]:
@@ -44,17 +41,22 @@ def thinned(table: Array, count: int = 1000) -> Array:
     return table.compress(np.random.default_rng(0).random(len(table)) < share, axis=0)
 
 
-def _validated(
-    numbers: Array, proposed: Codings, plain: FactorModel, fitter: Fitter
-) -> tuple[Codings, FactorModel]:
-    """The proposed codings if they predict better; or else those that did; or else none.
+def skewed_codings(
+    numbers: Array, plain: FactorModel | None, fitter: Fitter
+) -> tuple[Codings, FactorModel | None]:
+    """Those that the likelihood proposes, if they predict better; or else those of them that did.
 
     They are judged together first, since columns that multiply are linear only if all are coded.
+    With any, also gives the coded columns' model.
     """
-    identity: Codings = (Identity(),) * len(proposed)
+    sample, identity = thinned(numbers), (Identity(),) * numbers.shape[1]
+    columns = (column[~np.isnan(column)] for column in sample.T)
+    proposed: Codings = tuple(
+        (None if are_codes(v) else asinh_for(v)) or Identity() for v in columns
+    )
     if proposed == identity:
-        return identity, plain
-    sample = thinned(numbers)
+        return identity, None
+    plain = plain or fitter.refit(numbers, None)
     before = _errors(sample, identity, plain)
     for _ in range(2):
         factors = fitter.refit(encode(proposed, numbers), plain)
@@ -68,7 +70,7 @@ def _validated(
         if kept in (identity, proposed):
             break
         proposed = kept
-    return identity, plain
+    return identity, None
 
 
 def _errors(table: Array, codings: Codings, factors: FactorModel) -> Array:

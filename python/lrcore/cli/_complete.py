@@ -128,12 +128,11 @@ def _of_table(work: Job, data: Observed) -> _Answer:
         fitter = Fitter(arguments.rank, control, np.ones(len(table)))
         model = TableModel.fit(table, is_text, plain, fitter)
         model = model.with_order(table, fitter) if data.density < 1 else model
-    codings = dict(zip(map(str, names), model.coding_names, strict=True))
-    work.summary |= {"codings": codings, "ordered": model.order is not None}
-    for kind in sorted(set(codings.values()) - {"identity"}):
-        work.say(f"coded as {kind}: {', '.join(n for n, c in codings.items() if c == kind)}")
+    work.describe_codings(names, model.coding_names)
     if model.order:
-        work.say("used the order of the rows, since held-out values show that it helps")
+        work.say(
+            "used the order of the rows, since held-out values show that it helps", ordered=True
+        )
     fills = model.fill(table, Bounds(*arguments.clip or ()), rounded=arguments.round)
     return _Answer(
         lambda i, j: fills.values[i, j],

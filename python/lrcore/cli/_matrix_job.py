@@ -4,7 +4,7 @@ import contextlib
 import json
 import sys
 from argparse import Namespace
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
 from pathlib import Path
@@ -178,6 +178,13 @@ class Job:
             self.source.write(self.files[output], rows, cols, values, output, exact)
         elif not isinstance(self.source, MappedFile):
             self.source.write(self.files[output], rows, cols, values)
+
+    def describe_codings(self, names: Sequence[object], kinds: Sequence[str] | None) -> None:
+        """Add each column's coding to the summary. None stands for the identity throughout."""
+        pairs = list(zip(map(str, names), kinds or ["identity"] * len(names), strict=True))
+        self.summary["codings"] = dict(pairs)
+        for kind in sorted(set(kinds or ()) - {"identity"}):
+            self.say(f"coded as {kind}: {', '.join(name for name, own in pairs if own == kind)}")
 
     def describe(self, fit: Fit) -> None:
         """Add the fit to the summary, and save it if that is wanted."""

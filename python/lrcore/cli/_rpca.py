@@ -7,14 +7,15 @@ import numpy as np
 
 from .. import _core
 from .._api import fit_robustly
-from .._data import Observed
+from .._data import Observed, observe
 from .._fit import Fit, discard_standardised
-from .._support import Array, MatrixLike, warn
+from .._support import Array, MatrixLike, deferred, emit, warn
+from .._tables import CodedSplit
 from ..io.tables import GridSource, Table, as_text, unpacked_name
 from ..solvers._validation import SIGMAS_PER_MEDIAN
 from ._flagged_cells import FlaggedCells, refuse_to_replace
 from ._matrix_arguments import add_arguments
-from ._matrix_job import Job, job
+from ._matrix_job import Job, Predictor, job
 
 __all__ = ["add_arguments", "run"]
 
@@ -35,26 +36,42 @@ def run(arguments: Namespace) -> None:
         units = _core.robust_units(data.kernel)[1] if is_table else np.ones(data.shape[1])
         if source.kind == "table":
             discard_standardised(arguments.checkpoint, source.matrix, arguments.rank, robust=True)
-        fit, _ = fit_robustly(
-            data, arguments.rank, centring, "auto", work.options, arguments.checkpoint, units
-        )
+        with deferred() as said:
+            fit, _ = fit_robustly(
+                data, arguments.rank, centring, "auto", work.options, arguments.checkpoint, units
+            )
         work.describe(fit)
-        outliers = _in_replaceable_columns(work, fit) if is_table else fit.outliers
+        coded = None
+        if source.kind == "table" and fit.noise is not None:
+            with deferred() as said_of_coded:
+                table = observe(source.matrix, labels=data.labels)
+                coded = CodedSplit.of(table, fit, arguments.rank, work.options)
+            said = said_of_coded if coded else said
+            names = (data.labels or (None, None))[1] or range(data.shape[1])
+            work.describe_codings(names, [c.name for c in coded.codings] if coded else None)
+        emit(*said)
+        outliers = coded.outliers() if coded else fit.outliers
+        outliers = _in_replaceable_columns(work, outliers) if is_table else outliers
         if isinstance(source, GridSource) and source.layout.locked.any():
             outliers = _outside_formulas(source, outliers)
-        error, replacements = fit.held_out_error, work.within_limits(data, fit.predict)
+        predict: Predictor = (lambda i, j: coded.predict(i, j)[0]) if coded else fit.predict
+        error, replacements = fit.held_out_error, work.within_limits(data, predict)
         if error is None:
             error = _typical_residual(data, fit, units)
+        elif coded:
+            error = coded.expected_error(
+                *work.gaps if work.gaps[0].size else data.sample(_SAMPLE)[:2]
+            )
 
         def list_cells(rows: Array, cols: Array, errors: Array) -> None:
-            if fit.noise is not None:
-                expected, deviations = fit.predict(rows, cols, True)
+            if coded:
+                sizes = coded.sizes(rows, cols)
+            elif fit.noise is not None:
+                sizes = abs(errors) / fit.predict(rows, cols, True)[1]
             else:  # An exact fit has only its rounding for noise.
-                expected = fit.predict(rows, cols)
-                deviations = np.maximum(
-                    error * units[cols], np.spacing(abs(expected) + abs(errors))
-                )
-            flagged.add(rows, cols, replacements(rows, cols), abs(errors) / deviations)
+                rounding = np.spacing(abs(fit.predict(rows, cols)) + abs(errors))
+                sizes = abs(errors) / np.maximum(error * units[cols], rounding)
+            flagged.add(rows, cols, replacements(rows, cols), sizes)
 
         filled = work.write(replacements, outliers, list_cells)
 
@@ -81,9 +98,9 @@ def run(arguments: Namespace) -> None:
         work.say(f"expected error: {error:.3g}{unit} ({source_of_it})", expected_error=error)
 
 
-def _in_replaceable_columns(work: Job, fit: Fit) -> Array:
+def _in_replaceable_columns(work: Job, outliers: MatrixLike) -> Array:
     """A table's outliers, less those in columns of two values or of IDs, or largely flagged."""
-    table, outliers = work.source.matrix, np.array(fit.outliers)
+    table, outliers = work.source.matrix, np.array(outliers)
     left_alone, names = [], (work.source.labels or (None, None))[1] or range(table.shape[1])
     for col in np.flatnonzero(outliers.any(axis=0)).tolist():
         values = table[~np.isnan(table[:, col]), col]
