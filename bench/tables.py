@@ -2,11 +2,13 @@
 
 import contextlib
 import io
+import time
 import warnings
 
 import numpy as np
+import pandas as pd
 import scipy.sparse
-from sklearn.ensemble import IsolationForest
+from sklearn.ensemble import IsolationForest, RandomForestClassifier, RandomForestRegressor
 from sklearn.experimental import enable_iterative_imputer  # noqa: F401
 from sklearn.impute import IterativeImputer
 from sklearn.metrics import roc_auc_score
@@ -137,5 +139,81 @@ def filling():
         yield f"| {name} | {errors[0]:.3f} | {covered:.0%} | {errors[1]:.3f} | {errors[2]:.3f} |"
 
 
+def miss_forest(frame):
+    """Stekhoven and Bühlmann (2012), with the R package's settings, on scikit-learn's forests."""
+    levels = {name: frame[name].dropna().unique() for name in frame.select_dtypes(exclude="number")}
+    codes = {name: frame[name].map({v: i for i, v in enumerate(levels[name])}) for name in levels}
+    given = frame.assign(**codes).astype(float)
+    filled = given.fillna(
+        {c: given[c].mode()[0] if c in levels else given[c].mean() for c in given}
+    )
+    texts, last = given.columns.isin(list(levels)), np.full(2, np.inf)
+    for _ in range(10):
+        new = filled.copy()
+        for name, count in given.isna().sum().sort_values().items():
+            if count:
+                kind = RandomForestClassifier if name in levels else RandomForestRegressor
+                split = 2 if name in levels else 6
+                forest = kind(
+                    max_features="sqrt", min_samples_split=split, n_jobs=-1, random_state=0
+                )
+                gaps, others = given[name].isna(), new.drop(columns=name)
+                new.loc[gaps, name] = forest.fit(others[~gaps], new[name][~gaps]).predict(
+                    others[gaps]
+                )
+        moves = (new - filled).to_numpy()
+        change = np.array([np.sum(moves[:, ~texts] ** 2), np.count_nonzero(moves[:, texts])])
+        if np.all(change >= last):
+            break
+        filled, last = new, change
+    return filled.assign(**{c: np.asarray(levels[c])[filled[c].astype(int)] for c in levels})
+
+
+def mixed_tables(names=("cells", "churn", "concrete", "credit", "diamonds", "jobs", "meats")):
+    yield "| Table | Numbers | Wrong categories | CPU time | missForest | Wrong | CPU time |"
+    yield "|---|---|---|---|---|---|---|"
+    for name in names:
+        frame = pd.read_csv(data_path("tables", "mixed", f"{name}.csv.gz"))
+        hidden = frame.notna() & (np.random.default_rng(0).random(frame.shape) < 0.2)
+        numbers, row = frame.select_dtypes("number").columns, [name]
+        for fill in (LowRankImputer().set_output(transform="pandas").fit_transform, miss_forest):
+            start = time.process_time()
+            filled, took = fill(frame.mask(hidden)), time.process_time() - start
+            error = fill_error(*(each[numbers].to_numpy() for each in (filled, frame, hidden)))
+            wrong, asked = (
+                each.drop(columns=numbers).to_numpy(bool) for each in (filled != frame, hidden)
+            )
+            row += [
+                f"{error:.3f}",
+                f"{wrong[asked].mean():.0%}" if asked.any() else "",
+                f"{took:.2g} s",
+            ]
+        yield f"| {' | '.join(row)} |"
+
+
+def series():
+    yield "| Series; gaps of 1 step, and of 24 | `ordered=True` | Linear interpolation |\n|---|---|---|"
+    fills = (
+        LowRankImputer(ordered=True).fit_transform,
+        lambda X: pd.DataFrame(X).interpolate(limit_direction="both").to_numpy(),
+    )
+    for name in ("chicago", "transformer", "weather", "birmingham"):
+        if name == "birmingham":
+            X = table(name)
+        else:
+            X = pd.read_csv(data_path("tables", "series", f"{name}.csv.gz"), index_col=0).to_numpy(
+                float
+            )
+        errors = []
+        for run in (1, 24):
+            runs = np.random.default_rng(0).random((-(-len(X) // run), X.shape[1])) < 0.4
+            hidden = runs.repeat(run, axis=0)[: len(X)] & ~np.isnan(X)
+            errors.append(
+                [fill_error(fill(np.where(hidden, np.nan, X)), X, hidden) for fill in fills]
+            )
+        yield f"| {name} | {' | '.join(f'{a:.3f}, {b:.3f}' for a, b in zip(*errors, strict=True))} |"
+
+
 if __name__ == "__main__":
-    print(*filling(), "", *cleaning(), "", *outlying_rows(), sep="\n")
+    for section in (filling, cleaning, outlying_rows, series, mixed_tables):
+        print(*section(), "", sep="\n", flush=True)

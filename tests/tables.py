@@ -1,6 +1,7 @@
 """Tables, real and planted, and the protocol for filling them."""
 
 import numpy as np
+import pandas as pd
 import scipy.sparse
 
 
@@ -21,6 +22,25 @@ def uneven(m=400, n=20, rank=3, seed=0):
     L = g.normal(size=(m, rank)) @ g.normal(size=(rank, n)) + g.normal(0, 3, n)
     noise = g.permutation(np.geomspace(0.05, 1, n))
     return L, L + noise * g.normal(size=L.shape), noise
+
+
+def skewed(m=500, n=10, noise=0.15, spread=1.5, seed=0):
+    """Log-normal columns, whose logarithms have rank two."""
+    g = np.random.default_rng(seed)
+    angles = g.uniform(0, 2 * np.pi, n)
+    logs = g.normal(size=(m, 2)) @ [np.cos(angles), np.sin(angles)] + g.normal(0, noise, (m, n))
+    return np.exp(3 + spread * logs)
+
+
+def mixed_frame(seed=0, m=300):
+    """Text that explains one column, a code that explains four, and a tenth of the cells."""
+    g = np.random.default_rng(seed)
+    soil, station = g.integers(4, size=(2, m))
+    frame = pd.DataFrame(g.normal(size=(4, 4))[station] + g.normal(0, 0.2, (m, 4))).add_prefix("x")
+    frame["crop"] = 10 + 10 * soil + g.normal(size=m)
+    frame["soil"] = np.array(["clay", "loam", "sand", "peat, wet"])[soil]
+    frame["station"] = np.array([10147.0, 10382, 10513, 10865])[station]
+    return frame, pd.DataFrame(g.random(frame.shape) < 0.1, columns=frame.columns)
 
 
 def hiding(table, seed=0, share=0.2):

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._data import Observations
 from .._support import Array
-from ..solvers._bayes import FactorModel
+from ..solvers._bayes import FactorModel, scaling_of
 from .coded_model import CodedModel, Codings, decode, encode
 from .codings import Identity, are_codes, asinh_for, indicators_for
 from .factor_fits import Fitter
@@ -30,9 +30,25 @@ def coded_model(table: Array, is_text: Array, plain: FactorModel, fitter: Fitter
     if levels:
         added = sum(coding.width for coding in levels.values())
         rank = fitter.rank and fitter.rank + added
-        factors = replace(fitter, rank=rank).refit(coded, None)
+        factors = replace(fitter, rank=rank).refit(coded, None if rank else _saturated(coded))
     # A new row holds outliers if its squared distance is twice that of any that was fitted.
     return CodedModel(codings, factors, 2 * factors.infer(Observations(coded)).distances.max())
+
+
+def _saturated(coded: Array) -> FactorModel | None:
+    """A start that has the columns' whole correlation matrix; None if they are over 40.
+
+    A number that the levels explain shows as one small eigenvalue among many near one. The usual
+    start takes those for noise, and loses a level.
+    """
+    if not 1 < (cols := coded.shape[1]) <= 40:
+        return None
+    units, seen = scaling_of(Observations(coded)).units, 1.0 - np.isnan(coded)
+    rows = np.nan_to_num(coded - units.centres) / np.where(units.scales > 0, units.scales, np.inf)
+    values, vectors = np.linalg.eigh(rows.T @ rows / np.maximum(seen.T @ seen, 1))
+    noise = max(values[0], 0.05)  # With gaps, the least eigenvalues are mostly chance.
+    directions = (vectors * np.sqrt((values - noise).clip(0)))[:, values > noise][:, ::-1]
+    return FactorModel.certain(units, np.c_[directions, np.zeros(cols)], np.full(cols, noise))
 
 
 def thinned(table: Array, count: int = 1000) -> Array:
