@@ -6,7 +6,7 @@ import numpy as np
 
 from .._data import Observations
 from .._support import Array
-from ..solvers._bayes import FactorModel, scaling_of
+from ..solvers._bayes import FactorModel, own_units
 from .coded_model import CodedModel, Codings, decode, encode
 from .codings import Identity, are_codes, asinh_for, indicators_for
 from .factor_fits import Fitter
@@ -25,8 +25,10 @@ def coded_model(table: Array, is_text: Array, plain: FactorModel, fitter: Fitter
     factors = factors or plain
     codings = tuple(levels.get(col) or chosen[col] for col in range(table.shape[1]))
     coded = encode(codings, table)
-    if not coded.shape[1]:
-        raise ValueError("the table has no numbers, and no text that repeats, to fill it from")
+    if np.isnan(coded).all():
+        raise ValueError(
+            "the table has no numbers, and no text with two common levels, to learn from"
+        )
     if levels:
         added = sum(coding.width for coding in levels.values())
         rank = fitter.rank and fitter.rank + added
@@ -43,7 +45,7 @@ def _saturated(coded: Array) -> FactorModel | None:
     """
     if not 1 < (cols := coded.shape[1]) <= 40:
         return None
-    units, seen = scaling_of(Observations(coded)).units, 1.0 - np.isnan(coded)
+    units, seen = own_units(Observations(coded)), 1.0 - np.isnan(coded)
     rows = np.nan_to_num(coded - units.centres) / np.where(units.scales > 0, units.scales, np.inf)
     values, vectors = np.linalg.eigh(rows.T @ rows / np.maximum(seen.T @ seen, 1))
     noise = max(values[0], 0.05)  # With gaps, the least eigenvalues are mostly chance.
@@ -65,7 +67,7 @@ def skewed_codings(
     They are judged together first, since columns that multiply are linear only if all are coded.
     With any, also gives the coded columns' model.
     """
-    sample, identity = thinned(numbers), (Identity(),) * numbers.shape[1]
+    sample, identity = thinned(numbers).astype(float), (Identity(),) * numbers.shape[1]
     columns = (column[~np.isnan(column)] for column in sample.T)
     proposed: Codings = tuple(
         (None if are_codes(v) else asinh_for(v)) or Identity() for v in columns

@@ -9,7 +9,7 @@ from .._api.task import Task
 from .._data import Observations, Observed
 from .._fit import MAX_ITER, Checkpoint, Control, Fit, Options, PathLike, finished, suited_to
 from .._support import Array, checks
-from ..solvers._bayes import NEGLIGIBLE, FactorModel, fitted_model, scaling_of
+from ..solvers._bayes import NEGLIGIBLE, FactorModel, Scaling, fitted_model, own_units, scaling_of
 
 
 def relative(weights: Array) -> Array | None:
@@ -32,16 +32,23 @@ class Fitter:
 
     def fit(self, data: Observed, start: FactorModel | None = None) -> FactorModel:
         """To convergence, in the rank too."""
-        return self._weighted(data, start, is_rough=False)
+        return self._weighted(data, scaling_of(data), start, is_rough=False)
 
     def refit(self, table: Array, start: FactorModel | None) -> FactorModel:
-        """Until the predictions settle. The standardised loadings of `start` are taken over."""
-        data = Observations(table)
-        start = start and start._replace(units=scaling_of(data).units)
-        return self._weighted(data, start, is_rough=True)
+        """Until the predictions settle. The standardised loadings of `start` are taken over.
 
-    def _weighted(self, data: Observed, start: FactorModel | None, is_rough: bool) -> FactorModel:
-        scaling, evidence = scaling_of(data), as_evidence(self.weights)
+        Columns share a unit, as ratings do, only if they did in the start.
+        """
+        data = Observations(table)
+        may_share = start is not None and not np.ptp(start.units.scales)
+        scaling = scaling_of(data) if may_share else Scaling(own_units(data))
+        start = start and start._replace(units=scaling.units)
+        return self._weighted(data, scaling, start, is_rough=True)
+
+    def _weighted(
+        self, data: Observed, scaling: Scaling, start: FactorModel | None, is_rough: bool
+    ) -> FactorModel:
+        evidence = as_evidence(self.weights)
 
         def fitted(rank: int | None, start: FactorModel | None, weights: Array) -> FactorModel:
             return fitted_model(

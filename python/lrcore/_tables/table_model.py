@@ -60,6 +60,8 @@ class TableModel:
 
     def with_order(self, table: Array, fitter: Fitter) -> "TableModel":
         """With what held-out cells of these consecutive rows show of their order and errors."""
+        if len(table) < 3:  # No row lies between two others.
+            return self
         order, trial = learn_order(self.encode(table), self.coded.factors, fitter)
         if (
             len(ratios := _error_ratios(self.coded.codings, trial)) < 5
@@ -113,7 +115,7 @@ class TableModel:
         squares, count = 0.0, 0
         for col in np.flatnonzero(_are_numbers(self.coded.codings) & (self.limits.counts > 1)):
             gaps = np.isnan(table[:, col])
-            scale = table[~gaps, col].std() or np.inf
+            scale = table[~gaps, col].std(dtype=float) or np.inf
             squares += np.sum(np.square(fills.deviations[gaps, col] / scale))
             count += int(gaps.sum())
         return self.error_ratio * math.sqrt(squares / count) if count else None

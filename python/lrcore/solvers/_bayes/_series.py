@@ -6,13 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ... import _core
 from ..._data import Observations
 from ..._fit import Control
 from ..._support import Array, ConvergenceWarning, require_memory, warn
 from ._fitting import NEGLIGIBLE, fitted_model
 from ._model import FactorModel, unpacked
-from ._units import Scaling, Units
+from ._units import Scaling, Units, own_units
 
 # Conjugate gradients end far inside the fills' own error.
 _TOLERANCE, _MOST_STEPS = 1e-4, 1000
@@ -140,7 +139,7 @@ def fitted_series(
     # A column with no two values in a row is taken to be independent of the others.
     directions, noise = np.zeros((len(scales), 0)), np.full(len(scales), 1 - rho**2)
     if innovations.count:
-        units = Units(*_core.standard_units(innovations.kernel))
+        units = own_units(innovations)
         model = fitted_model(
             innovations, Scaling(units), rank, control, negligible=2 * NEGLIGIBLE, needs_rank=False
         )

@@ -32,14 +32,18 @@ class Scaling(NamedTuple):
     is_robust: bool = False
 
 
+def own_units(data: Observed, robust: bool = False) -> Units:
+    """Each column's mean and standard deviation, or their robust counterparts."""
+    return Units(*(_core.robust_units if robust else _core.standard_units)(data.kernel))
+
+
 def scaling_of(data: Observed, robust: bool = False) -> Scaling:
     """Each column's own unit, or one for all.
 
     They share one only if the pattern is too poor to show each column's, and they look alike. So
     the units of a table's columns never matter.
     """
-    measure = _core.robust_units if robust else _core.standard_units
-    own, counts = Units(*measure(data.kernel)), data.counts(1)
+    own, counts = own_units(data, robust), data.counts(1)
     is_poor = data.occupancy() < MOSTLY_EMPTY or np.mean(counts[counts > 0] < _THIN) > _THIN_SHARE
     if not (is_poor and _are_alike(own, counts)):
         return Scaling(own, False, robust)
