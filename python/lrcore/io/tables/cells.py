@@ -1,13 +1,14 @@
 """What all formats share: rows of text held compactly, and computed values."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import pairwise
-from typing import Any, Protocol, TypeAlias
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import chain, pairwise
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from ..._support import Array
+from .arrow import as_arrow, taken
 from .numbers import BRACKETED, FLAG
 
 Cell: TypeAlias = str | float
@@ -15,27 +16,71 @@ Cell: TypeAlias = str | float
 Changes: TypeAlias = Mapping[int, Mapping[int, float]]
 # A leading zero, or more digits than a float holds: as a number, this would be another code.
 _CODE = re.compile(r"\s*(0\d+|-?\d{16,})\s*")
-END = b"\xff"  # Ends each cell of a packed row. UTF-8 has no such byte.
 UTF8 = "utf-8", "surrogateescape"
-_BATCH = 1 << 16  # Cells.
+# In packed rows these end a cell, a row's last cell, and a row of none. UTF-8 has no such bytes.
+END, LAST, EMPTY = b"\xff", b"\xfe", b"\xfd"
+_PIECE = 1 << 18  # Bytes. Temporary arrays then stay in the cache, and need no new pages.
 
 
-def packed(row: Iterable[str]) -> bytes:
+def packed(row: Sequence[str]) -> bytes:
     """A row as `Rows` takes it."""
-    return "\udcff".join([*row, ""]).encode(*UTF8)
+    return "\udcff".join(row).encode(*UTF8) + (LAST if row else EMPTY)
+
+
+def _pieces(rows: Iterable[bytes | bytearray]) -> Iterator[bytearray]:
+    piece = bytearray()
+    for row in rows:
+        piece += row
+        if len(piece) > _PIECE:
+            yield piece
+            piece = bytearray()
+    yield piece
+
+
+def find(data: bytes | bytearray, test: Callable[[Array], Array]) -> Array:
+    """The places of the bytes that pass a test."""
+    codes, starts = np.frombuffer(data, np.uint8), range(0, len(data) + 1, _PIECE)
+    return np.concatenate([at + np.flatnonzero(test(codes[at : at + _PIECE])) for at in starts])
+
+
+class Texts(Sequence[str]):
+    """Strings in one buffer, between `offsets`, as Arrow holds them."""
+
+    def __init__(self, data: bytes | bytearray, offsets: Array) -> None:
+        self.data, self.offsets = data, offsets
+
+    def __len__(self) -> int:
+        return len(self.offsets) - 1
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(at := range(len(self))[index], range):
+            return self.take(np.arange(at.start, at.stop, at.step))
+        return self.data[self.offsets[at] : self.offsets[at + 1]].decode(*UTF8)
+
+    def __iter__(self) -> Iterator[str]:
+        return (self.data[a:b].decode(*UTF8) for a, b in pairwise(self.offsets.data))
+
+    def take(self, at: Array) -> list[str]:
+        """The strings at these places."""
+        bounds = zip(self.offsets[at].tolist(), self.offsets[at + 1].tolist(), strict=True)
+        return [self.data[a:b].decode(*UTF8) for a, b in bounds]
 
 
 class Rows(Sequence[list[str]]):
-    """Rows of text in one buffer: the bytes of all cells, and the offset of the END before each."""
+    """Rows of text. `cells` has them row by row, and then an empty one for what is outside."""
 
-    def __init__(self, rows: Iterable[bytes]) -> None:
-        data, sizes = bytearray(END), [1]
-        for row in rows:
-            data += row
-            sizes.append(len(data))
-        ends = np.flatnonzero(np.frombuffer(data, np.uint8) == END[0])
-        self._data, self._firsts = data, ends.searchsorted(sizes) - 1
-        self._ends, self.lengths = ends.astype(np.min_scalar_type(len(data))), np.diff(self._firsts)
+    def __init__(self, rows: Iterable[bytes | bytearray]) -> None:
+        data, offsets, marks = bytearray(), bytearray(8), bytearray()
+        for piece in _pieces(chain(rows, [END])):
+            codes = np.frombuffer(piece, np.uint8)
+            ends = np.flatnonzero(codes >= EMPTY[0])
+            marks += codes.take(ends).data
+            offsets += (ends - np.arange(-len(data), len(ends) - len(data))).data
+            data += piece.translate(None, END + LAST + EMPTY)
+        self.cells = Texts(data, np.frombuffer(offsets, np.int64))
+        stops = find(marks, lambda codes: codes < END[0]) + 1
+        self.firsts = np.append(0, stops)[:-1]
+        self.lengths = (stops - self.firsts) * (np.frombuffer(marks, "u1")[stops - 1] == LAST[0])
 
     def __len__(self) -> int:
         return len(self.lengths)
@@ -46,36 +91,23 @@ class Rows(Sequence[list[str]]):
     def __getitem__(self, index: Any) -> Any:
         if isinstance(at := range(len(self))[index], range):
             return [self[row] for row in at]
-        return self._text(*self._firsts[at : at + 2]).split("\udcff")[: self.lengths[at]]
+        return self.cells[self.firsts[at] : self.firsts[at] + self.lengths[at]]
 
-    def _text(self, first: int, last: int) -> str:
-        return self._data[self._ends[first] + 1 : self._ends[last]].decode(*UTF8)
+    def _places(self, rows: Array, index: int | Array) -> Array:
+        return np.where(index < self.lengths[rows], self.firsts[rows] + index, len(self.cells) - 1)
 
     def cell(self, row: int, index: int) -> str:
         """Empty outside the row."""
-        at = self._firsts[row] + index
-        return self._text(at, at + 1) if 0 <= index < self.lengths[row] else ""
+        return str(self.cells[self.firsts[row] + index]) if 0 <= index < self.lengths[row] else ""
 
-    def column(self, rows: Array, index: int | Array) -> list[str]:
+    def column(self, rows: Array, index: int) -> list[str]:
         """One cell of each of these rows, empty outside it."""
-        is_inside = index < self.lengths[rows]
-        at = (self._firsts[rows] + index) * is_inside
-        bounds = zip(*self._ends[[at, at + is_inside]].tolist(), strict=True)
-        return [self._data[a + 1 : b].decode(*UTF8) for a, b in bounds]
+        return self.cells.take(self._places(rows, index))
 
-    def batches(self) -> Iterator[bytes]:
-        """All cells, row by row, each after an END."""
-        bounds = pairwise([*self._ends[:-1:_BATCH], self._ends[-1]])
-        return (bytes(self._data[a:b]) for a, b in bounds)
-
-
-class Body(Protocol):
-    """The `rows` of a grid that hold data, with their numbers, and which cells are text."""
-
-    rows: Array
-    names: list[str]
-    values: Array
-    text: Array
+    def arrow(self, index: int | Array) -> Any:
+        """One cell of every row, as Arrow's bytes."""
+        cells = as_arrow(self.cells.data, self.cells.offsets)
+        return taken(cells, self._places(np.arange(len(self)), index))
 
 
 def stays_text(cell: str) -> bool:
