@@ -192,7 +192,8 @@ def mixed_tables(names=("cells", "churn", "concrete", "credit", "diamonds", "job
 
 
 def series():
-    yield "| Series; gaps of 1 step, and of 24 | `ordered=True` | Linear interpolation |\n|---|---|---|"
+    yield "| Series; gaps of 1 step, and of 24 | `ordered=True` | Linear interpolation |"
+    yield "|---|---|---|"
     fills = (
         LowRankImputer(ordered=True).fit_transform,
         lambda X: pd.DataFrame(X).interpolate(limit_direction="both").to_numpy(),
@@ -211,7 +212,8 @@ def series():
             errors.append(
                 [fill_error(fill(np.where(hidden, np.nan, X)), X, hidden) for fill in fills]
             )
-        yield f"| {name} | {' | '.join(f'{a:.3f}, {b:.3f}' for a, b in zip(*errors, strict=True))} |"
+        own, lines = (f"{short:.3f}, {long:.3f}" for short, long in zip(*errors, strict=True))
+        yield f"| {name} | {own} | {lines} |"
 
 
 if __name__ == "__main__":

@@ -188,3 +188,9 @@ def test_a_long_table_keeps_its_weak_component_and_no_other():
     loadings = np.linalg.qr(g.normal(size=(20, 4)))[0] * np.sqrt([1000, 500, 200, 0.5])
     table = g.normal(size=(10_000, 4)) @ loadings.T + g.normal(size=(10_000, 20))
     assert lrcore.solvers.factor(hiding(table, share=0.05)[0], center=True).rank == 4
+
+
+def test_a_thin_column_of_a_narrow_table_keeps_its_own_unit():
+    table = np.random.default_rng(0).normal([5e4, 0.5], [1e4, 0.1], (40, 2))
+    table[8:, 1] = np.nan
+    assert np.all(abs(LowRankImputer().fit_transform(table)[:, 1] - 0.5) < 0.4)

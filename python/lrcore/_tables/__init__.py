@@ -4,6 +4,7 @@ A table is an array of floats with NaN for a gap. A column of text holds the num
 """
 
 from .cleaning import CodedSplit
+from .codings import has_levels
 from .constraints import Bounds, long_runs
 from .factor_fits import Fitter, as_evidence, matrix_fit, relative
 from .missing_codes import warn_of_missing_codes
@@ -16,6 +17,7 @@ __all__ = [
     "Fitter",
     "TableModel",
     "as_evidence",
+    "has_levels",
     "long_runs",
     "matrix_fit",
     "panel_fills",

@@ -1,5 +1,6 @@
 """Stacking (Breiman, 1996): weights for several guesses at a gap, from their held-out errors."""
 
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -28,22 +29,25 @@ class HeldOut(NamedTuple):
 
 
 def stacking_weights(cells: HeldOut, cols: int) -> Array:
-    """(classes, cols, guesses): not negative, with a sum of one, and of least squared error."""
-    from scipy.optimize import nnls
+    """(classes, cols, guesses): not negative, with a sum of one, and of least squared error.
 
+    On its support the answer is G⁻¹1, scaled. The guesses are few, so every support is tried.
+    """
     grams = pooled_means(cells.errors.T[:, :, None] * cells.errors.T[:, None], cells, cols)
-    size, diagonals = len(cells.errors), np.einsum("...ii->...i", grams)
-    least, weights = diagonals.min(axis=2), np.eye(size)[diagonals.argmin(axis=2)]
-    values, vectors = np.linalg.eigh(grams[least > 0] / least[least > 0, None, None])
-    roots = np.sqrt(values.clip(0))[..., None] * vectors.swapaxes(1, 2)
-    # wᵀGw is homogeneous, so the sum can be asked for loosely, and the answer rescaled.
-    systems, target = (
-        np.pad(roots, ((0, 0), (0, 1), (0, 0)), constant_values=1),
-        np.eye(size + 1)[-1],
-    )
-    found = [nnls(system, target, maxiter=100 * size)[0] for system in systems]
-    weights[least > 0] = np.reshape(found, (-1, size))
-    return np.asarray(weights / weights.sum(axis=2, keepdims=True))
+    size = len(cells.errors)
+    # Guesses can coincide, or have no error at all.
+    grams = grams * (1 + 1e-9 * np.eye(size)) + 1e-100 * np.eye(size)
+    weights, best = np.zeros(grams.shape[:3]), np.zeros(grams.shape[:2])
+    for count in range(1, size + 1):
+        for support in map(list, combinations(range(size), count)):
+            found = np.linalg.solve(grams[:, :, support][..., support], np.ones((1, 1, count, 1)))[
+                ..., 0
+            ]
+            precisions = found.sum(axis=2)  # One over the squared error that is left.
+            is_better = (found >= 0).all(axis=2) & (precisions > best)
+            best[is_better] = precisions[is_better]
+            weights[is_better] = found[is_better] @ np.eye(size)[support] / best[is_better, None]
+    return weights
 
 
 def pooled_means(products: Array, cells: HeldOut, cols: int) -> Array:

@@ -26,9 +26,7 @@ def coded_model(table: Array, is_text: Array, plain: FactorModel, fitter: Fitter
     codings = tuple(levels.get(col) or chosen[col] for col in range(table.shape[1]))
     coded = encode(codings, table)
     if np.isnan(coded).all():
-        raise ValueError(
-            "the table has no numbers, and no text with two common levels, to learn from"
-        )
+        raise ValueError("the table has no numbers, and no text with two common levels")
     if levels:
         added = sum(coding.width for coding in levels.values())
         rank = fitter.rank and fitter.rank + added

@@ -126,6 +126,11 @@ def indicators_for(values: Array, weights: Array) -> Indicators:
     return Indicators(levels[kept], counts[kept] / counts[kept].sum())
 
 
+def has_levels(values: Array) -> bool:
+    """Whether two of these are common, so that the column can predict anything."""
+    return indicators_for(values, np.ones(len(values))).width > 0
+
+
 def are_codes(values: Array) -> bool:
     """Whether these are labels such as postcodes: whole numbers of one length that repeat, and that
     leave nine tenths of the steps between them unused. Small counts and scales are not."""

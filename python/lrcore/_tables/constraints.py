@@ -68,8 +68,6 @@ class Sums:
     @classmethod
     def of(cls, table: Array, is_number: Array) -> "Sums":
         """The directions with next to no variance, where their coefficients are −1, 0 or 1."""
-        from scipy.linalg import qr
-
         cols, full = _full_part(table, is_number)
         if len(cols) < 2:
             return cls.none(table.shape[1])
@@ -78,9 +76,7 @@ class Sums:
         # Shares that are rounded to whole percents stay well below this.
         if not len(null := vectors[:, variances < 0.01].T):
             return cls.none(table.shape[1])
-        pivots = qr(null, mode="r", pivoting=True)[1][: len(null)]
-        reduced = np.linalg.solve(null[:, pivots], null) / scales * scales[pivots, None]
-        rounded = np.rint(reduced)
+        rounded = np.rint(_row_echelon(null, scales))
         rounded = rounded[(abs(rounded).max(axis=1) == 1) & (abs(rounded).sum(axis=1) > 1)]
         signs = np.zeros((len(rounded), table.shape[1]))
         signs[:, cols] = rounded
@@ -128,6 +124,18 @@ def _full_part(table: Array, is_number: Array) -> tuple[Array, Array]:
     full = table[np.ix_(is_full[:, count - 1], cols[:count])].astype(float)
     varies = np.ptp(full, axis=0) > 0
     return cols[:count][varies], full[:, varies]
+
+
+def _row_echelon(vectors: Array, scales: Array) -> Array:
+    """Gauss–Jordan elimination, which separates sums that the eigenvectors mix. The pivots are
+    chosen among standardised columns, and come out as one in the columns' own units."""
+    vectors, pivots = vectors.copy(), []
+    for row in vectors:
+        pivots.append(pivot := int(abs(row).argmax()))
+        unit = row / row[pivot]
+        vectors -= np.outer(vectors[:, pivot], unit)
+        row[:] = unit
+    return np.asarray(vectors / scales * scales[pivots, None])
 
 
 def _rounding(full: Array, epsilon: float) -> Array:

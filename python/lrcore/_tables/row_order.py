@@ -141,8 +141,8 @@ def _autocorrelation(table: Array) -> float:
 
 
 def _gappiest_stretch(table: Array) -> Array:
-    """Consecutive rows: 250,000 cells or 2000 rows give more held-out cells than weights need."""
-    length = min(max(250_000 // table.shape[1], 2000), len(table))
+    """Consecutive rows: 125,000 cells or 2000 rows give more held-out cells than weights need."""
+    length = min(max(125_000 // table.shape[1], 2000), len(table))
     gaps = np.append(0, np.isnan(table).sum(axis=1).cumsum())
     first = int(np.argmax(gaps[length:] - gaps[:-length]))
     return table[first : first + length]
@@ -163,9 +163,7 @@ def _chance_of_order(cells: HeldOut, blended: Array, rows: Array) -> float:
     Errors are Laplace, with a scale for each column. The prior odds of 1 to 1000 leave a weight of
     zero on rows in random order, and a dozen cells whose error halves overturn them.
     """
-    from scipy.special import expit
-
     before, after = (np.bincount(cells.cols, abs(e)) + 1e-12 for e in (cells.errors[0], blended))
     distinct = np.unique(np.stack([rows, cells.cols]), axis=1)[1]
     evidence = np.bincount(distinct) @ np.log(before / after)
-    return round(float(expit(evidence - np.log(1000))), 2)
+    return round(float(1 + np.tanh((evidence - np.log(1000)) / 2)) / 2, 2)

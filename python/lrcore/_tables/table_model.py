@@ -99,7 +99,7 @@ class TableModel:
         fills = Fills(table.astype(float), np.zeros(table.shape, np.float32))
         rows = np.flatnonzero(np.isnan(table).any(axis=1) | bool(self.order))
         # A series is one piece, and so is a draw, whose rows share the draw of the model.
-        parts = 1 if self.order or rng else len(rows) * table.shape[1] // 100_000 + 1
+        parts = 1 if self.order or rng else len(rows) * table.shape[1] // 50_000 + 1
         for part in filter(len, np.array_split(rows, parts)):
             given = fills.values[part]
             values, deviations = self._predicted(given, rng)

@@ -20,9 +20,10 @@ from .._tables import (
     panel_fills,
     warn_of_missing_codes,
 )
-from ..io.tables import GridSource, check_output
+from ..io.tables import GridSource, Table, check_output
 from . import _matrix_arguments
 from ._matrix_job import Job, Predictor, job
+from ._text_columns import text_columns, text_fills
 
 
 class _Answer(NamedTuple):
@@ -48,6 +49,9 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="N",
         help="leave a run of more than N missing values empty, down a column or along the times",
     )
+    parser.add_argument(
+        "--fill-text", action="store_true", help="also fill a table's text, with words that it has"
+    )
 
 
 def run(arguments: Namespace) -> None:
@@ -58,7 +62,10 @@ def run(arguments: Namespace) -> None:
     with job(arguments, arguments.uncertainty) as work:
         kind, data = work.source.kind, work.observe(work.source.matrix)
         has_units = kind in ("table", "panel")
-        if data.density == 1 or (kind == "panel" and not work.gaps[0].size):
+        if arguments.fill_text and (kind != "table" or arguments.columns):
+            raise ValueError("--fill-text needs a table (--format table), without --columns")
+        is_full = data.density == 1 or (kind == "panel" and not work.gaps[0].size)
+        if is_full and not arguments.fill_text:
             warn(
                 "no_gaps",
                 "the input has no missing values; "
@@ -68,7 +75,11 @@ def run(arguments: Namespace) -> None:
         if arguments.max_gap is not None:
             _skip_long_runs(work)
         with deferred() as said:
-            answer = _of_table(work, data) if kind == "table" else _of_matrix(work, data)
+            answer = (
+                _of_table(work, source, data)
+                if isinstance(source := work.source, Table)
+                else _of_matrix(work, data)
+            )
         for warning in said:
             _pass_on(work, warning)
         filled, error = work.write(answer.fills), answer.error
@@ -116,13 +127,16 @@ def _skip_long_runs(work: Job) -> None:
     work.say(f"left {count} cells empty, in runs of more than {most}", left_empty=count)
 
 
-def _of_table(work: Job, data: Observed) -> _Answer:
-    source, arguments = work.source, work.arguments
+def _of_table(work: Job, source: Table, data: Observed) -> _Answer:
+    arguments = work.arguments
     table, names = source.matrix, list((data.labels or (None, None))[1] or range(data.shape[1]))
     warn_of_missing_codes(table, data)
     discard_standardised(arguments.checkpoint, table, arguments.rank)
     fit, plain = matrix_fit(data, arguments.rank, work.options, arguments.checkpoint)
     work.describe(fit)
+    if texts := text_columns(source, arguments):
+        table = np.column_stack([table, *(text.numbers for text in texts)])
+        names += [source.layout.names[text.place] for text in texts]
     is_text = np.arange(len(names)) >= data.shape[1]
     with Control(work.options, table.shape, data.dtype, MAX_ITER) as control:
         fitter = Fitter(arguments.rank, control, np.ones(len(table)))
@@ -134,6 +148,10 @@ def _of_table(work: Job, data: Observed) -> _Answer:
             "used the order of the rows, since held-out values show that it helps", ordered=True
         )
     fills = model.fill(table, Bounds(*arguments.clip or ()), rounded=arguments.round)
+    source.words = text_fills(source, texts, fills.values[:, is_text], arguments)
+    if arguments.fill_text:
+        count = sum(map(len, source.words.values()))
+        work.say(f"filled {count} cells of text", filled_text=count)
     return _Answer(
         lambda i, j: fills.values[i, j],
         lambda i, j: fills.deviations[i, j],

@@ -106,7 +106,7 @@ def _in_replaceable_columns(work: Job, outliers: MatrixLike) -> Array:
         values = table[~np.isnan(table[:, col]), col]
         if len(np.unique(values)) <= 2:
             reason = "it has only two values"
-        elif isinstance(work.source, Table) and work.source.may_be_ids(col):
+        elif isinstance(work.source, Table) and _may_be_ids(work.source, col):
             reason = "it has no name, and may hold IDs"
         elif (share := np.count_nonzero(outliers[:, col]) / len(values)) > _MOST_REPLACED:
             reason = f"{share:.0%} of it would be replaced"
@@ -116,7 +116,17 @@ def _in_replaceable_columns(work: Job, outliers: MatrixLike) -> Array:
         left_alone.append(name := str(names[col]))
         work.say(f"left column {name} alone: {reason}")
     work.summary["left_alone"] = left_alone
-    return outliers
+    return np.asarray(outliers)
+
+
+def _may_be_ids(source: Table, col: int) -> bool:
+    """Whether this is a nameless first column of whole numbers that are all above every other
+    value. Nine in ten must differ, since a few subjects come twice."""
+    if source.columns[col] != 0 or source.layout.has_header:
+        return False
+    values, others = source.matrix[:, col], np.nan_to_num(source.matrix[:, 1:])
+    is_distinct = len(np.unique(values)) >= 0.9 * len(values)
+    return bool(is_distinct and (values % 1 == 0).all() and (others < values.min()).all())
 
 
 def _outside_formulas(source: GridSource, outliers: MatrixLike) -> MatrixLike:

@@ -1,6 +1,6 @@
 """Tables, triplets, arrays and tracks, from files and back."""
 
-from .columns import measured_columns
+from .columns import measured_columns, named_columns
 from .formats import check_output, is_array_file, is_parquet, part_files, unpacked_name
 from .forms import FORMS
 from .grid import read_grid
@@ -31,6 +31,7 @@ __all__ = [
     "is_array_file",
     "is_parquet",
     "measured_columns",
+    "named_columns",
     "open_source",
     "part_files",
     "read_grid",

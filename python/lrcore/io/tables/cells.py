@@ -13,7 +13,7 @@ from .numbers import BRACKETED, FLAG
 
 Cell: TypeAlias = str | float
 # For each changed row, its new values by column.
-Changes: TypeAlias = Mapping[int, Mapping[int, float]]
+Changes: TypeAlias = Mapping[int, Mapping[int, Cell]]
 # A leading zero, or more digits than a float holds: as a number, this would be another code.
 _CODE = re.compile(r"\s*(0\d+|-?\d{16,})\s*")
 UTF8 = "utf-8", "surrogateescape"
@@ -115,7 +115,7 @@ def stays_text(cell: str) -> bool:
     return bool(_CODE.fullmatch(cell) or FLAG.search(cell) or BRACKETED.fullmatch(cell.strip()))
 
 
-def changed(row: Sequence[Cell], changes: Mapping[int, float]) -> list[Cell]:
+def changed(row: Sequence[Cell], changes: Mapping[int, Cell]) -> list[Cell]:
     """A row with these values, lengthened if need be."""
     cells = [*row, *[""] * (max(changes, default=-1) + 1 - len(row))]
     for column, value in changes.items():

@@ -55,6 +55,7 @@ class GridSource(ABC):
         warn_of_carried(layout, read[keys:])
         self.layout, self._fitted = layout, read[keys:]
         self.carried = [layout.names[i] for i in layout.used_columns() if i not in read]
+        self.words: Changes = {}  # Further cells to write, by the grid's rows and columns.
         self._spelling = cache(lambda column: Spelling.of(layout, column))
 
     @abstractmethod
@@ -106,6 +107,8 @@ class GridSource(ABC):
 
         at = self.is_writable(rows, cols)
         changes: Changes = _Changes((self.layout.rows[lines[at]], columns[at], values[at]), written)
+        if (words := self.words) and not exact:
+            changes = {i: {**changes.get(i, {}), **words.get(i, {})} for i in {*changes, *words}}
         new = lines < 0
         added = map(written, columns[new].tolist(), values[new].tolist())
         extra = self._lines(rows[new], cols[new], added)

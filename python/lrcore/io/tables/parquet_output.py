@@ -32,7 +32,7 @@ def write_parquet(
     else:
         raise TypeError("a table's layout is needed to write it as Parquet")
     pa, place = require("pyarrow", "cli"), {row: index for index, row in enumerate(rows)}
-    new: dict[int, dict[int, float]] = defaultdict(dict)
+    new: dict[int, dict[int, Cell]] = defaultdict(dict)
     for row, values in changes.items():
         for index, value in values.items():
             new[index][place[row]] = value
@@ -87,10 +87,12 @@ def as_type(column: Any, kind: Any) -> Any:
     return column if column.type == kind else column.dictionary_encode().cast(kind)
 
 
-def holding(schema: Any, index: int, values: list[float], announce: bool = True) -> tuple[Any, Any]:
+def holding(schema: Any, index: int, values: list[Any], announce: bool = True) -> tuple[Any, Any]:
     """The schema and the values: in the type of the column if it holds them, or else as doubles."""
     pa, field = require("pyarrow", "cli"), schema.field(index)
     kind = field.type.value_type if pa.types.is_dictionary(field.type) else field.type
+    if values and isinstance(values[0], str):  # Levels that the column already has.
+        return schema, pa.array(values).cast(kind)
     added = doubles = pa.array(list(map(float, values)), pa.float64())
     with contextlib.suppress(pa.ArrowInvalid, pa.ArrowNotImplementedError):
         if pa.types.is_decimal(kind) and kind.scale > 0:

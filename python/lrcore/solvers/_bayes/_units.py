@@ -64,7 +64,7 @@ def _well_observed(counts: Array) -> float:
 
 
 def _are_alike(own: Units, counts: Array) -> bool:
-    """Judged by the columns with the most values."""
-    best = counts >= _well_observed(counts)
+    """Judged by the columns with the most values: three at least, since one is like itself."""
+    best = counts >= min(_well_observed(counts), np.sort(counts[counts > 0])[-3:][0])
     low, high = np.quantile(np.hypot(own.centres, own.scales)[best], [0.1, 0.9])
     return bool(high <= _ALIKE * low)
