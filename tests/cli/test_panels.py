@@ -57,7 +57,7 @@ def test_a_trend_is_followed_in_shuffled_lines(run, times):
 
 def test_values_inform_each_other_as_in_a_table(run):
     assert error_of_fills(run, panel(), "crop")[1] < 1.5
-    assert error_of_fills(run, panel(), "life")[1] < 0.2
+    assert error_of_fills(run, panel(), "life")[1] < 0.1
 
 
 @pytest.mark.parametrize("keys", [["Entity", "Year"], ["Year", "Entity"]])

@@ -9,6 +9,7 @@ import pytest
 from scipy.signal import lfilter
 
 import lrcore
+from lrcore._tables.constraints import Sums
 from lrcore.estimators import LowRankImputer, RobustPCA
 from tables import fill_error, hiding, mixed_frame, rms, skewed, uneven
 
@@ -194,3 +195,9 @@ def test_a_thin_column_of_a_narrow_table_keeps_its_own_unit():
     table = np.random.default_rng(0).normal([5e4, 0.5], [1e4, 0.1], (40, 2))
     table[8:, 1] = np.nan
     assert np.all(abs(LowRankImputer().fit_transform(table)[:, 1] - 0.5) < 0.4)
+
+
+def test_a_few_full_rows_of_flags_show_no_sum():
+    for seed in range(5):
+        table = 1.0 * (np.random.default_rng(seed).random((46, 40)) < 0.5)
+        assert not len(Sums.of(table, np.ones(40, bool)).signs)

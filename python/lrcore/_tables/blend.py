@@ -53,8 +53,9 @@ def stacking_weights(cells: HeldOut, cols: int) -> Array:
 def pooled_means(products: Array, cells: HeldOut, cols: int) -> Array:
     """The mean of the cells' matrices for each class and column, shrunk towards a prior.
 
-    That is the class's mean over all columns, scaled to the column's own least error, so that a
-    column which one guess fits closely is not outvoted by the others.
+    That is half the column's mean over all classes, and half the class's mean over all columns.
+    It is scaled towards the cells' own least error, so that noisier cells elsewhere do not outvote
+    a guess that fits these closely.
     """
     shape = len(DISTANCES) + 1, cols
     sums, counts = np.zeros((*shape, *products.shape[1:])), np.zeros((*shape, 1, 1))
@@ -65,9 +66,13 @@ def pooled_means(products: Array, cells: HeldOut, cols: int) -> Array:
         pooled.append((total + _PRIOR_CELLS * pooled[-1]) / (count + _PRIOR_CELLS))
     priors = np.array(pooled[1:])[:, None]
 
-    def least(matrices: Array) -> Array:
-        return np.asarray(np.einsum("...ii->...i", matrices).min(axis=-1)[..., None, None])
-
-    own, expected = least(sums.sum(axis=0)), least((counts * priors).sum(axis=0))
-    priors = priors * np.divide(own, expected, np.ones_like(own), where=expected > 0)
+    priors = priors * _size_ratio(sums.sum(axis=0), (counts * priors).sum(axis=0))
+    priors = (priors + (sums.sum(axis=0) + priors[0]) / (counts.sum(axis=0) + 1)) / 2
+    priors *= _size_ratio(sums, counts * priors) ** (counts / (counts + _PRIOR_CELLS))
     return np.asarray((sums + _PRIOR_CELLS * priors) / (counts + _PRIOR_CELLS))
+
+
+def _size_ratio(found: Array, expected: Array) -> Array:
+    """Of the matrices' least diagonal entries; one where nothing is expected."""
+    own, other = (np.einsum("...ii->...i", each).min(axis=-1) for each in (found, expected))
+    return np.asarray(np.divide(own, other, np.ones_like(own), where=other > 0)[..., None, None])

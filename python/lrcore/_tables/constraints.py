@@ -9,6 +9,9 @@ from .._data import ColumnLimits
 from .._support import Array
 from .interpolation import neighbours
 
+# The variance of a sum, over that of its terms. Shares in whole percents stay well below it.
+_NULL = 0.01
+
 
 class Bounds(NamedTuple):
     """The user's: scalars or one for each column, and infinite where none is stated."""
@@ -73,11 +76,11 @@ class Sums:
             return cls.none(table.shape[1])
         scales = full.std(axis=0)
         variances, vectors = np.linalg.eigh(np.corrcoef(full.T))
-        # Shares that are rounded to whole percents stay well below this.
-        if not len(null := vectors[:, variances < 0.01].T):
+        if not len(null := vectors[:, variances < _NULL].T):
             return cls.none(table.shape[1])
         rounded = np.rint(_row_echelon(null, scales))
         rounded = rounded[(abs(rounded).max(axis=1) == 1) & (abs(rounded).sum(axis=1) > 1)]
+        rounded = rounded[np.var(full @ rounded.T, axis=0) < _NULL * abs(rounded) @ scales**2]
         signs = np.zeros((len(rounded), table.shape[1]))
         signs[:, cols] = rounded
         errors = _rounding(full, float(np.finfo(table.dtype).eps))
