@@ -51,7 +51,7 @@ def _saturated(coded: Array) -> FactorModel | None:
     return FactorModel.certain(units, np.c_[directions, np.zeros(cols)], np.full(cols, noise))
 
 
-def thinned(table: Array, count: int = 1000) -> Array:
+def thinned(table: Array, count: int = 500) -> Array:
     """Rows with about `count` values in a typical column, which show its shape and its errors."""
     share = count / max(np.median(np.sum(~np.isnan(table), axis=0)), 1)
     return table.compress(np.random.default_rng(0).random(len(table)) < share, axis=0)

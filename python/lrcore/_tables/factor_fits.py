@@ -59,7 +59,7 @@ class Fitter:
                 start=start,
                 frequencies=relative(weights),
                 widest=start.rank + 2 if start and is_rough else None,
-                negligible=NEGLIGIBLE * (1 + is_rough),
+                negligible=NEGLIGIBLE * (3 if is_rough else 1),
                 needs_rank=not is_rough,
             )
 
