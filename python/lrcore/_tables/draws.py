@@ -1,4 +1,4 @@
-"""Draws for multiple imputation from a small table, which include the doubt about its covariance.
+"""Draws for multiple imputation from a small table, which include its covariance's uncertainty.
 
 The factor model drops a weak correlation, and is then sure that there is none. Here its covariance
 is only the centre of an inverse-Wishart prior (Schafer, 1997, chapter 5).

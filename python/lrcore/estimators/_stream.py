@@ -47,7 +47,7 @@ class Stream:
         spreads = _spreads(residuals, len(components))
         recent = np.append(self.spreads, spreads[batch.votes > 0])[-_RECENT:]
         self.spreads, usual = recent, float(np.median(recent))
-        # A row that is wild from end to end gets no more pull than its neighbours.
+        # A row that is wild from end to end has no more influence than its neighbours.
         limits = _CLIP * np.minimum(spreads, _WILD * usual)[:, None]
         clean = fitted + np.nan_to_num(np.clip(residuals, -limits, limits))
         trust = np.divide(_WILD * usual, spreads, np.ones(len(rows)), where=spreads > _WILD * usual)
