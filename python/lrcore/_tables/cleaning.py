@@ -52,13 +52,16 @@ class CodedSplit:
         return means, deviations
 
     def outliers(self) -> Array:
-        """Those of the coded fit, and the suspects that are three standard deviations from it.
+        """The suspects that are three standard deviations off on the coded scale too, and the
+        coded fit's own outliers that are off by a factor of two.
 
         A logarithm shows a value that is ten times too small, but shrinks one ten times too large.
+        Nearer the fit it is almost linear, and the first verdict stands.
         """
-        flagged, errors = self.fit.outliers != 0, np.zeros(self.table.shape)
-        flagged[self.suspects] = self.sizes(*np.nonzero(self.suspects)) > 3
-        errors[flagged] = self.table[flagged] - self.predict(*np.nonzero(flagged))[0]
+        at = np.nonzero(self.suspects | (self.fit.outliers != 0))
+        values, fills, errors = self.table[at], self.predict(*at)[0], np.zeros(self.table.shape)
+        is_gross = 2 * abs(values - fills) > np.maximum(abs(values), abs(fills))
+        errors[at] = (values - fills) * np.where(self.suspects[at], self.sizes(*at) > 3, is_gross)
         return errors
 
     def sizes(self, rows: Array, cols: Array) -> Array:
