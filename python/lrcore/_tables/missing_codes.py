@@ -8,10 +8,10 @@ from .._support import Array, warn
 
 def warn_of_missing_codes(table: Array, named: Observed) -> None:
     """An extreme that repeats, and is farther from the column's other values than three times their
-    range. Zero is exempt: many amounts are either nothing or about one size."""
+    range. Zero and one are exempt, as the natural ends of amounts and of probabilities."""
     for col, column in enumerate(table.T):
         values = column[~np.isnan(column)]
-        for code in {values.min(initial=0), values.max(initial=0)} - {0}:
+        for code in {values.min(initial=0), values.max(initial=0)} - {0, 1}:
             rest = values[values != code]
             if not 10 <= len(rest) < len(values) - 1:
                 continue

@@ -160,10 +160,11 @@ def _cross_validated(cells: HeldOut, rows: Array, cols: int) -> Array:
 def _chance_of_order(cells: HeldOut, blended: Array, rows: Array) -> float:
     """The probability that the blend beats the model, to two places: Bayesian model averaging.
 
-    Errors are Laplace, with a scale for each column. The prior odds of 1 to 1000 leave a weight of
-    zero on rows in random order, and a dozen cells whose error halves overturn them.
+    It must do so for normal errors and for Laplace ones. The prior odds of 1 to 1000 leave a weight
+    of zero on rows in random order, and a dozen cells whose error halves overturn them.
     """
-    before, after = (np.bincount(cells.cols, abs(e)) + 1e-12 for e in (cells.errors[0], blended))
-    distinct = np.unique(np.stack([rows, cells.cols]), axis=1)[1]
-    evidence = np.bincount(distinct) @ np.log(before / after)
+    errors = np.array([cells.errors[0], blended])
+    before, after = np.array([np.linalg.norm(errors, p, axis=1) for p in (1, 2)]).T + 1e-12
+    distinct = np.unique(np.stack([rows, cells.cols]), axis=1).shape[1]
+    evidence = distinct * np.log(before / after).min()
     return round(float(1 + np.tanh((evidence - np.log(1000)) / 2)) / 2, 2)

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._data import ColumnLimits, Observations
 from .._support import Array
-from ..solvers._bayes import FactorModel, Series
+from ..solvers._bayes import FactorModel, Series, own_units
 from ..solvers._validation import calibration
 from .coded_model import CodedModel, Codings, decode, encode, placed
 from .coding_choice import coded_model, thinned
@@ -31,7 +31,7 @@ class TableModel:
     """Estimators pickle it, so its place and its fields are kept.
 
     Where cells were held out, `calibration` scales the standard deviations so that 90% intervals
-    hold, and `error_ratio` is the root mean square of the errors over those deviations.
+    hold, and `error_ratio` is the errors' root mean square over that of those deviations.
     """
 
     coded: CodedModel
@@ -63,12 +63,11 @@ class TableModel:
         if len(table) < 3:  # No row lies between two others.
             return self
         order, trial = learn_order(self.encode(table), self.coded.factors, fitter)
-        if (
-            len(ratios := _error_ratios(self.coded.codings, trial)) < 5
-        ):  # Too few to state an error.
+        errors, stated = _held_out_errors(self.coded.codings, trial, _column_deviations(table))
+        if len(errors) < 5:  # Too few to state an error.
             return replace(self, order=order)
-        factor = calibration(ratios)
-        ratio = math.sqrt(np.mean(ratios**2)) / (factor or 1)
+        factor = calibration(errors / stated)
+        ratio = float(np.linalg.norm(errors) / np.linalg.norm(stated)) / (factor or 1)
         return replace(self, order=order, calibration=factor, error_ratio=ratio)
 
     def with_posterior(self, table: Array, weights: Array) -> "TableModel":
@@ -112,13 +111,10 @@ class TableModel:
         """The root mean square over the gaps among the numbers, in their columns' deviations."""
         if self.error_ratio is None:
             return None
-        squares, count = 0.0, 0
-        for col in np.flatnonzero(_are_numbers(self.coded.codings) & (self.limits.counts > 1)):
-            gaps = np.isnan(table[:, col])
-            scale = table[~gaps, col].std(dtype=float) or np.inf
-            squares += np.sum(np.square(fills.deviations[gaps, col] / scale))
-            count += int(gaps.sum())
-        return self.error_ratio * math.sqrt(squares / count) if count else None
+        is_judged = _are_numbers(self.coded.codings) & (self.limits.counts > 1)
+        rows, cols = np.nonzero(np.isnan(table) & is_judged)
+        sizes = fills.deviations[rows, cols] / _column_deviations(table)[cols]
+        return self.error_ratio * math.sqrt(np.mean(sizes**2)) if sizes.size else None
 
     def _predicted(self, rows: Array, rng: np.random.Generator | None) -> tuple[Array, Array]:
         model, coded = self.coded, self.encode(rows)
@@ -166,13 +162,20 @@ def _are_numbers(codings: Codings) -> Array:
     return np.array([not isinstance(coding, Indicators) for coding in codings])
 
 
-def _error_ratios(codings: Codings, trial: Trial) -> Array:
-    """The numbers' held-out errors over their standard deviations, both in the table's units."""
-    ratios = [np.empty(0)]
-    for coding, part in placed(codings):
+def _column_deviations(table: Array) -> Array:
+    """Infinite for a constant column, which then counts for nothing."""
+    scales = own_units(Observations(table)).scales
+    return np.where(scales > 0, scales, np.inf)
+
+
+def _held_out_errors(codings: Codings, trial: Trial, scales: Array) -> Array:
+    """The numbers' errors and their stated deviations, both decoded, over the columns' `scales`."""
+    found = [np.empty((2, 0))]
+    for (coding, part), scale in zip(placed(codings), scales, strict=True):
         if not isinstance(coding, Indicators):
             truth, means, stated = (each[trial.cols == part.start, None] for each in trial[1:])
             values, deviations = coding.decode(means, stated)
             errors = abs(values - coding.decode(truth, 0 * stated)[0])
-            ratios.append(errors[deviations > 0] / deviations[deviations > 0])
-    return np.concatenate(ratios)
+            found.append(np.array([errors, deviations]) / scale)
+    pairs = np.hstack(found)
+    return pairs.compress(pairs[1] > 0, axis=1)
