@@ -3,18 +3,18 @@
 from ._answer import factor_estimate
 from ._fitting import NEGLIGIBLE, fitted_model
 from ._model import FactorModel
-from ._panel import panel_fills
-from ._series import Series, ordered_model
-from ._units import Units, scaling_of
+from ._series import Series, fitted_series
+from ._units import Scaling, Units, own_units, scaling_of
 
 __all__ = [
     "NEGLIGIBLE",
     "FactorModel",
+    "Scaling",
     "Series",
     "Units",
     "factor_estimate",
     "fitted_model",
-    "ordered_model",
-    "panel_fills",
+    "fitted_series",
+    "own_units",
     "scaling_of",
 ]
