@@ -11,6 +11,7 @@ import sys
 from pathlib import Path
 
 import accuracy
+import alignment
 import completion
 import cpp_calls
 import files
@@ -47,10 +48,13 @@ RACES = {
 TABLES = {
     "frames": robust.as_matrices,
     "filling": tables.filling,
+    "series": tables.series,
+    "mixed": tables.mixed_tables,
     "cleaning": tables.cleaning,
     "rows": tables.outlying_rows,
     "masks": video.accuracy,
     "shapes": accuracy.shapes,
+    "alignment": alignment.table,
     "clusters": accuracy.clusters,
     "optima": tracks.optima,
     "mismatches": tracks.corrupted,

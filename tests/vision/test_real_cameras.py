@@ -63,7 +63,7 @@ def test_the_command_adds_the_metric_scene_under_perspective(tmp_path, monkeypat
 @pytest.mark.parametrize(("radial", "noise"), [((-0.2, 0), 0.3), ((0.2, -0.1), 0), ((0, 0), 0.3)])
 def test_radial_distortion_is_found_where_it_is(radial, noise, intrinsics):
     metric = vision.projective_sfm(pictured(LOCAL, *radial, noise), intrinsics=intrinsics).metric
-    np.testing.assert_allclose(metric._radial, radial, rtol=0.1 if noise else 1e-3)
+    np.testing.assert_allclose(metric.radial, radial, rtol=0.1 if noise else 1e-3)
     assert shape_error(metric.points, POINTS) < (0.005 if noise else 1e-5)
 
 

@@ -117,7 +117,7 @@ def _projective(given: TrackFile, files: dict[str, Path] | None) -> tuple[dict[s
     else:
         scene = projective_sfm(tracks, intrinsics=K)
         metric, completed = scene.metric, scene.tracks
-        radial = np.tile(metric._radial, (len(tracks), 1))
+        radial = np.tile(metric.radial, (len(tracks), 1))
     K, R, t, points = metric.K, metric.R, metric.t, metric.points
     if files is not None:
         kept = np.where(scene.outliers[..., None], np.nan, tracks)

@@ -1,6 +1,6 @@
 """From projective cameras to calibrated ones, and a shape with true angles."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -30,13 +30,16 @@ class MetricScene:
     points : ndarray of shape (P, 3)
         In the first camera's frame: x to the right, y down, z ahead. Their median depth is 1.
         A point with too little parallax to be placed is NaN.
+    radial : tuple of two floats
+        The estimated k₁ and k₂: the lens scales a ray (x, y, 1) by 1 + k₁r² + k₂r⁴ before K, where
+        r² = x² + y². Zeros if none was found.
     """
 
     K: Array
     R: Array
     t: Array
     points: Array
-    _radial: tuple[float, float] = field(default=(0.0, 0.0), repr=False)
+    radial: tuple[float, float] = (0.0, 0.0)
 
     @property
     def cameras(self) -> Array:
