@@ -85,8 +85,8 @@ void Detection::grade(Range tile_rows) {
     for (Index scale = kScales - 1; scale >= 0; --scale) {
       const auto seeds = limits.seeds.row(y)(Eigen::seqN(scale, limits.seeds.cols, kScales));
       if (scale > 0 && first && (seeds == 0).all()) continue;
-      const Index side = kTile >> scale;
-      const Index count = cols >> scale;
+      const Index side = kTileSamples[scale];
+      const Index count = side * limits.seeds.cols;
       scores.topLeftCorner(count, side).setZero();
       for (Index c = 0; c < cells.channels; ++c) {
         spread_tiles(limits.reciprocals, y, scale * cells.channels + c, side, factors.data());

@@ -74,7 +74,7 @@ void window_means(const float* __restrict sums, const float* __restrict own, Ind
 Residuals::Residuals(const Image& cells)
     : activity(tiles_of(cells, kScales * cells.channels)), peaks(tiles_of(cells, kScales)) {
   for (Index scale = 0; scale < kScales; ++scale) {
-    const Index side = kTile >> scale;
+    const Index side = kTileSamples[scale];
     means[scale].assign(cells.channels, Image(peaks.rows * side, peaks.cols * side));
     if (scale > 0) samples_[scale] = means[scale];
   }
@@ -102,7 +102,7 @@ void Residuals::measure(const Image& cells, const std::vector<Image>& basis,
       }
       smooth_tile_row(finest, 0, y, work);
       for (Index scale = 1; scale < kScales; ++scale) {
-        halve(scale == 1 ? finest : samples_[scale - 1], y, kTile >> scale, samples_[scale]);
+        halve(scale == 1 ? finest : samples_[scale - 1], y, kTileSamples[scale], samples_[scale]);
       }
     }
   });
@@ -117,7 +117,7 @@ void Residuals::measure(const Image& cells, const std::vector<Image>& basis,
 
 void Residuals::smooth_tile_row(const std::vector<Image>& samples, Index scale, Index y,
                                 Eigen::ArrayXXf& work) {
-  const Index side = kTile >> scale;
+  const Index side = kTileSamples[scale];
   const Index cols = side * peaks.cols;
   const auto components = static_cast<Index>(samples.size());
   auto sums = work.col(0);

@@ -9,6 +9,7 @@ namespace lrcore::detail {
 
 /// Each scale halves the one before. Its windows of 3×3 samples span 3, 6 and 12 cells.
 constexpr Index kScales = 3;
+constexpr std::array<Index, kScales> kTileSamples{kTile, kTile / 2, kTile / 4};  ///< On a side.
 
 /// Colour is split into luma and two chroma components, since ripples and leaves vary mostly in
 /// the first. Tile images have a channel for each scale and component, the finest scale first.

@@ -143,7 +143,11 @@ Limits Thresholds::limits(const Residuals& residuals, float gain, float sensitiv
 }
 
 float Thresholds::detectable_contrast() const {
-  return (Floats::Map(kHighPerPeak.data(), kScales) * peak_.medians).minCoeff();
+  float least = std::numeric_limits<float>::max();
+  for (Index scale = 0; scale < kScales; ++scale) {
+    least = std::min(least, kHighPerPeak[scale] * peak_.medians[scale]);
+  }
+  return least;
 }
 
 }  // namespace lrcore::detail
