@@ -19,7 +19,7 @@ _PICTURED = 6
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_folder_paths(parser, "a video, a folder of images, or a TIFF stack")
-    add_rank(parser)
+    add_rank(parser, "the images that the background is mixed from")
     parser.add_argument(
         "--sensitivity", type=float, default=1.0, help="above 1 finds fainter objects (default 1)"
     )

@@ -36,7 +36,9 @@ def _add_source_arguments(parser: ArgumentParser) -> None:
 def add_arguments(parser: ArgumentParser) -> None:
     _add_source_arguments(parser)
     add_force(parser)
-    add_rank(parser)
+    add_rank(
+        parser, "the components: `rpca` counts the columns' means as one, and `complete` does not"
+    )
     parser.add_argument(
         "--clip", type=float, nargs=2, metavar=("LOW", "HIGH"), help="bounds on the computed values"
     )

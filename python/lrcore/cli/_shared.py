@@ -24,7 +24,9 @@ def add_paths(parser: ArgumentParser, source: str, output: str) -> None:
 def add_force(parser: ArgumentParser) -> None:
     """Add --force."""
     parser.add_argument(
-        "--force", action="store_true", help="also replace files that lrcore did not write"
+        "--force",
+        action="store_true",
+        help="where lrcore names an output itself, replace a file there that it did not write",
     )
 
 
@@ -45,9 +47,9 @@ def output_folder(
     return replacing_in(folder, names, [source, *inputs], force=arguments.force)
 
 
-def add_rank(parser: ArgumentParser) -> None:
-    """Add --rank."""
-    parser.add_argument("--rank", type=int, help="the rank; found if not given")
+def add_rank(parser: ArgumentParser, counted: str) -> None:
+    """Add --rank, which is the number of these."""
+    parser.add_argument("--rank", type=int, help=f"{counted}; found if not given")
 
 
 def shown(frames: Iterable[T], label: str, total: int | None) -> Iterable[T]:
