@@ -1,4 +1,5 @@
 // The background is what recurs most exactly, which need not be what is seen most often.
+// A tile's "look" is the vector of its values in one frame.
 #pragma once
 
 #include "video/image.hpp"

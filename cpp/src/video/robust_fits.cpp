@@ -148,10 +148,11 @@ Eigen::VectorXf fit_light(const FloatMat& basis, const Eigen::VectorXf& values,
   light = refined(light);
   if (last.size() != light.size()) return light;
   // A lamp on half of the picture leaves two answers, and flipping between them would flicker.
-  constexpr float kLoyalty = 0.08F;  // For each cell: what an eighth of them score when they agree.
+  constexpr float kHysteresis =
+      0.08F;  // For each cell: what an eighth of them score when they agree.
   const Eigen::VectorXf followed = refined(last);
   const float lead = agreement(light) - agreement(followed);
-  return lead < kLoyalty * static_cast<float>(tolerance.size()) ? followed : light;
+  return lead < kHysteresis * static_cast<float>(tolerance.size()) ? followed : light;
 }
 
 void fit_cells(const FloatMat& values, const FloatMat& lights, const Floats& tolerance,

@@ -1,4 +1,5 @@
-// The two halves of a robust factorisation of frames: values ≈ basis · lights.
+// The two halves of a robust factorisation of frames: values ≈ basis · lights, where a frame's
+// "light" is its vector of coefficients.
 //
 // Cells are gathered a channel at a time: row c · cells + p holds channel c of cell p. A cell's
 // channels share one weight, since an object hides them together.

@@ -7,10 +7,10 @@
 namespace lrcore::detail {
 namespace {
 
-constexpr Index kMostReach = 24;   // Cells: a tenth of the grid's shorter side.
-constexpr Index kEdgesASide = 16;  // 256 edges outvote the objects that hide some of them.
-constexpr Index kLeastSide = 16;   // Below this no room is left between the margins of the search.
-constexpr Index kMargin = 3;  // For the slopes, and for refining a shift at the search's limit.
+constexpr Index kLargestShift = 24;  // Cells: a tenth of the grid's shorter side.
+constexpr Index kEdgesASide = 16;    // 256 edges outvote the objects that hide some of them.
+constexpr Index kLeastSide = 16;  // Below this no room is left between the margins of the search.
+constexpr Index kMargin = 3;      // For the slopes, and for refining a shift at the search's limit.
 constexpr int kRefinements = 3;
 constexpr Index kTrialFrames = 16;
 constexpr float kShakeGain = 0.85F;  // Chance alone lowers the disagreement by less than this.
@@ -63,9 +63,9 @@ float disagreement(const std::vector<Image>& sample, Index stride,
 }  // namespace
 
 ShiftFinder::ShiftFinder(const Image& reference)
-    : reach_(std::min(kMostReach, std::min(reference.rows, reference.cols) / 6)) {
+    : search_radius_(std::min(kLargestShift, std::min(reference.rows, reference.cols) / 6)) {
   const Image grey = smooth_grey(reference);
-  const Index border = reach_ + kMargin;
+  const Index border = search_radius_ + kMargin;
   const auto rise = [&](Index at, Index step) {
     return grey.values[at + step] - grey.values[at - step];
   };
@@ -93,12 +93,12 @@ ShiftFinder::ShiftFinder(const Image& reference)
 }
 
 Shift ShiftFinder::searched(const Image& grey) const {
-  const Index span = 2 * reach_ + 1;
+  const Index span = 2 * search_radius_ + 1;
   Eigen::ArrayXXf cost = Eigen::ArrayXXf::Zero(span, span);
   for (const Edge& edge : edges_) {
     const float weight = 1 / std::abs(edge.rise);
     for (Index y = 0; y < span; ++y) {
-      const Index at = edge.at + (y - reach_) * grey.cols - reach_;
+      const Index at = edge.at + (y - search_radius_) * grey.cols - search_radius_;
       const auto rise =
           grey.values.segment(at + edge.across, span) - grey.values.segment(at - edge.across, span);
       cost.col(y) += ((rise - edge.rise).abs() * weight).min(1.0F);
@@ -106,8 +106,8 @@ Shift ShiftFinder::searched(const Image& grey) const {
   }
   Index x = 0;
   Index y = 0;
-  if (!(cost.minCoeff(&x, &y) < cost(reach_, reach_))) return {};
-  return {static_cast<float>(x - reach_), static_cast<float>(y - reach_)};
+  if (!(cost.minCoeff(&x, &y) < cost(search_radius_, search_radius_))) return {};
+  return {static_cast<float>(x - search_radius_), static_cast<float>(y - search_radius_)};
 }
 
 Shift ShiftFinder::operator()(const Image& image) const {

@@ -20,7 +20,7 @@ class ShiftFinder {
   };
   [[nodiscard]] Shift searched(const Image& grey) const;
 
-  Index reach_;
+  Index search_radius_;
   std::vector<Edge> edges_;
   FloatMat design_;  ///< At each edge: the reference, its two slopes, and 1.
 };
