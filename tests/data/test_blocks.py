@@ -148,7 +148,7 @@ def test_summaries_match():
         np.testing.assert_array_equal(*pair)
     for axis, basis in enumerate((L[:3].T, L[:, :3])):
         lines = np.array([1, 70, 149])
-        found = (data.robust_lines(axis, lines, basis) for data in (blocks, whole))
+        found = (data.robust_coefficients(axis, lines, basis) for data in (blocks, whole))
         np.testing.assert_allclose(*found)
 
 

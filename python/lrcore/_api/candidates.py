@@ -3,13 +3,14 @@
 import math
 from dataclasses import replace
 
+from .. import _core
 from .._data import AnyProblem, Observed
 from .._fit import Estimate, leading
 from ..solvers._adm import Split, error_threshold, plain_split
 from ..solvers._alternating import (
     AlsRun,
     initial,
-    is_whole,
+    is_full_and_unweighted,
     least_exact_rank,
     penalised,
     reweighted_split,
@@ -20,7 +21,6 @@ from ..solvers._bayes import factor_estimate
 from ..solvers._frnys import sampled_split
 from ..solvers._pcp import pursue
 from ..solvers._validation import (
-    INLIER_SIGMAS,
     SIGMAS_PER_MEDIAN,
     Cells,
     Holdout,
@@ -28,12 +28,6 @@ from ..solvers._validation import (
     noise_floor,
 )
 from .task import Candidate, Task
-
-# A sweep of the factor model costs the cube of its width. To be judged, it needs only this many
-# components beyond those that stood out to the fast solver.
-TRIAL_WIDTH = 12
-# Once pursuit's moves are this share of the noise, it only goes on to fit that noise.
-_NEGLIGIBLE = 0.2
 
 
 def with_error_bars(data: AnyProblem, estimate: Estimate, noise: float | None = None) -> Estimate:
@@ -50,7 +44,12 @@ def _observed_train(holdout: Holdout) -> Observed:
 
 
 def _als_run(task: Task, data: AnyProblem, start: Estimate | None = None) -> AlsRun:
-    run = AlsRun(data, task.control, task.centring, 0.0 if task.rank and is_whole(data) else None)
+    run = AlsRun(
+        data,
+        task.control,
+        task.centring,
+        0.0 if task.rank and is_full_and_unweighted(data) else None,
+    )
     run.start_from(initial(task.control, task.rank, any(task.centring)) or start)
     return run
 
@@ -90,9 +89,14 @@ def _nuclear_final(task: Task) -> Estimate:
     return with_error_bars(task.data, found, noise)
 
 
+# A sweep of the factor model costs the cube of its width. For a comparison, it needs only this many
+# components beyond the fast solver's rank.
+TRIAL_WIDTH = 12
+
+
 def _factor_trial(task: Task, holdout: Holdout) -> Estimate:
     # A robust fit's errors settle within a few sweeps, and only error bars need more.
-    is_only_judged = task.is_robust and not task.reports_trial
+    is_only_compared = task.is_robust and not task.reports_trial
     return factor_estimate(
         _observed_train(holdout),
         task.rank,
@@ -100,27 +104,29 @@ def _factor_trial(task: Task, holdout: Holdout) -> Estimate:
         task.control,
         robust=task.is_robust,
         widest=None if task.fast_rank is None else task.fast_rank + TRIAL_WIDTH,
-        roughness=6 if is_only_judged else 2,
-        needs_rank=not is_only_judged,
+        roughness=6 if is_only_compared else 2,
+        needs_rank=not is_only_compared,
     )
 
 
 def _factor_final(task: Task) -> Estimate:
-    """From scratch, since a component that died for want of data in the trial would stay dead."""
+    """From scratch, since a component that the trial pruned for want of data cannot return."""
     return factor_estimate(
         task.observed, task.rank, task.centring, task.control, robust=task.is_robust
     )
 
 
-def _width(task: Task) -> int | None:
+def _rank_with_offsets(task: Task) -> int | None:
     """To the solvers that split X into L and S, offsets are components."""
     return task.rank and min(task.rank + sum(task.centring), *task.data.shape)
 
 
 def _split(task: Task, data: Observed, method: str) -> Split:
     if method == "fradm":
-        return sampled_split(data, _width(task), task.control)
-    return reweighted_split(data, _width(task), task.control, task.control.start(_width(task)))
+        return sampled_split(data, _rank_with_offsets(task), task.control)
+    return reweighted_split(
+        data, _rank_with_offsets(task), task.control, task.control.start(_rank_with_offsets(task))
+    )
 
 
 def fast_split(method: str) -> Candidate:
@@ -136,17 +142,21 @@ def fast_split(method: str) -> Candidate:
     return Candidate(method, trial, final)
 
 
-def _pursued(
+# Once pursuit's step is this share of the noise, further iterations only fit that noise.
+_NEGLIGIBLE = 0.2
+
+
+def _pursuit(
     task: Task, data: Observed, held_out: Cells | float, start: Estimate | None = None
 ) -> Estimate:
     first = task.control.start() or (start.low_rank if start else None)
     found = pursue(data, task.control, start=first, negligible=_NEGLIGIBLE, held_out=held_out)
-    return Estimate(leading(found, _width(task)), penalty=1.0)
+    return Estimate(leading(found, _rank_with_offsets(task)), penalty=1.0)
 
 
 def _pursuit_trial(task: Task, holdout: Holdout) -> Estimate:
     train = _observed_train(holdout)
-    found = _pursued(task, train, holdout.scattered)
+    found = _pursuit(task, train, holdout.scattered)
     # Its own residuals are too small: it fits nearly half of the cells exactly.
     errors = holdout.scattered.errors(found) * math.sqrt(holdout.scattered.weights.mean())
     return Residuals(train, found).with_error_bars(noise_floor(errors, 0.0))
@@ -157,8 +167,8 @@ def _pursuit_final(task: Task) -> Estimate:
     assert trial  # It has won on held-out cells.
     assert trial.noise is not None
     noise = float(trial.noise[0])
-    found = _pursued(task, data, noise / SIGMAS_PER_MEDIAN, task.trials.get(PURSUIT)).low_rank
-    limit = INLIER_SIGMAS * noise / math.sqrt(data.kernel.largest_weight)
+    found = _pursuit(task, data, noise / SIGMAS_PER_MEDIAN, task.trials.get(PURSUIT)).low_rank
+    limit = _core.INLIER_SIGMAS * noise / math.sqrt(data.kernel.largest_weight)
     split = plain_split(data, found, error_threshold(data, found, task.control.tol, limit))
     return replace(split, noisy=True, penalty=1.0).estimate(data, noise)
 

@@ -68,14 +68,14 @@ def clearer_graph(samples: Array, n_clusters: int) -> tuple[Array, Array, str]:
 
     Only that method's warnings are shown.
     """
-    graphs, said = {}, {}
-    with deferred() as said["lrr"]:
+    graphs, diagnostics = {}, {}
+    with deferred() as diagnostics["lrr"]:
         filled = without_gaps(samples)
         graphs["lrr"] = representation_graph(filled)
-    with deferred() as said["fradm"]:
+    with deferred() as diagnostics["fradm"]:
         graphs["fradm"] = neighbour_graph(samples, n_clusters)
     method = max(graphs, key=lambda name: eigengap(graphs[name], n_clusters))
-    emit(*said[method])
+    emit(*diagnostics[method])
     return filled, graphs[method], method
 
 
@@ -127,7 +127,7 @@ def representation_affinity(basis: Array, s: Array) -> Array:
 
 
 def spectral_labels(affinity: Array, n_clusters: int) -> Array:
-    """k-means on the unit-length rows of the graph's leading eigenvectors."""
+    """Spectral clustering (Ng, Jordan and Weiss): k-means on unit rows of the eigenvectors."""
     clustering = require("sklearn.cluster", "sklearn")
     rows = eigh(
         laplacian(affinity, normed=True), subset_by_index=(0, n_clusters - 1), overwrite_a=True

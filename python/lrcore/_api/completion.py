@@ -1,4 +1,4 @@
-"""Completion and recovery from linear measurements: the front doors."""
+"""Completion and recovery from linear measurements: the public calls."""
 
 from dataclasses import replace
 from typing import Unpack
@@ -148,7 +148,7 @@ def fit_problem(
     with Control(options, data.shape, data.dtype, MAX_ITER, checkpoint) as control:
         states_error = validate or not rank or is_scarce(data, rank)
         task = Task(data, rank, centring, control, control.seed(), states_error=states_error)
-        candidate, estimate = _solved(task, method)
+        candidate, estimate = _solve(task, method)
         estimate = task.validated(candidate, estimate, error_units)
         fit = finished(
             candidate.method if method == "auto" else method, data, estimate, control, rank
@@ -156,8 +156,8 @@ def fit_problem(
         return suited_to(data, fit) if isinstance(data, Observed) else fit
 
 
-def _solved(task: Task, method: str) -> tuple[Candidate, Estimate]:
-    """The answer, and the candidate whose trial judges it. ALS stands in for its kin."""
+def _solve(task: Task, method: str) -> tuple[Candidate, Estimate]:
+    """The answer, and the candidate whose trial validates it: ALS, for LM-GN and VarPro too."""
     if method == "auto":
         return completion(task)
     if method == "programme":

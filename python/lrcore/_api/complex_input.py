@@ -27,14 +27,14 @@ def embedded(A: MatrixLike) -> MatrixLike:
         raise TypeError("a complex A must be in memory, or be a LinearOperator; got a Dask array")
     if hasattr(A, "matvec"):
 
-        def forth(x: Array) -> Array:
+        def matmat(x: Array) -> Array:
             return _stacked(A.matmat(_joined(x.reshape(len(x), -1))))
 
-        def back(x: Array) -> Array:
+        def rmatmat(x: Array) -> Array:
             return _stacked(A.rmatmat(_joined(x.reshape(len(x), -1))))
 
         shape, dtype = (2 * A.shape[0], 2 * A.shape[1]), np.finfo(A.dtype).dtype
-        return LinearOperator(shape, forth, back, forth, dtype, back)
+        return LinearOperator(shape, matmat, rmatmat, matmat, dtype, rmatmat)
     if np.ndim(A) != 2:
         raise ValueError(f"A must be two-dimensional, got shape {np.shape(A)}")
     if is_sparse(A):

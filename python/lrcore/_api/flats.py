@@ -15,7 +15,7 @@ Flat = tuple[Array, Array]  # A point on it, and orthonormal directions in rows.
 def labels_by_flats(samples: Array, labels: Array, count: int) -> Array | None:
     """New labels, if `count` flats hold the samples to within their noise and these groups don't.
 
-    The flats' dimension and the noise come from small neighbourhoods, and so owe nothing to a fit.
+    The flats' dimension and the noise come from small neighbourhoods, and not from a fit.
     """
     if samples.shape[1] < 2 or len(samples) < 12 * count:
         return None
@@ -25,7 +25,7 @@ def labels_by_flats(samples: Array, labels: Array, count: int) -> Array | None:
     some = points[np.random.default_rng(0).permutation(len(points))[: 100 * count]]
     nearest = np.argsort(cdist(some[: min(30 * count, 300)], some), axis=1)
     gap, dimension, noise, size = max(
-        (*_local_shape(some, nearest[:, :size]), size)
+        (*_local_pca(some, nearest[:, :size]), size)
         for size in (12, 30)
         if size * count <= len(some)
     )
@@ -35,15 +35,15 @@ def labels_by_flats(samples: Array, labels: Array, count: int) -> Array | None:
     if before < 2 * noise:
         return None
     candidates = [_best_flat(some[rows], dimension) for rows in nearest[:, :size]]
-    found = _k_flats(points, _best_few(some, candidates, count), dimension)
+    found = _k_flats(points, _local_best_fit_flats(some, candidates, count), dimension)
     is_better = _mean_distance(points, found, dimension) < min(2 * noise, before / 2)
     return found if is_better and len(np.unique(found)) == count else None
 
 
-def _local_shape(points: Array, neighbourhoods: Array) -> tuple[float, int, float]:
-    """Local PCA: the largest usual σᵢ / σᵢ₊₁ for i ≤ 5, that i, and the RMS distance beyond it.
+def _local_pca(points: Array, neighbourhoods: Array) -> tuple[float, int, float]:
+    """Local PCA: the largest typical σᵢ / σᵢ₊₁ for i ≤ 5, that i, and the RMS distance beyond it.
 
-    "Usual" is the thinnest quarter, since many neighbourhoods hold a crossing.
+    The typical ratio is the upper quartile, since many neighbourhoods hold two crossing flats.
     """
     size = neighbourhoods.shape[1]
     centred = (points[rows] - points[rows].mean(axis=0) for rows in neighbourhoods)
@@ -55,7 +55,7 @@ def _local_shape(points: Array, neighbourhoods: Array) -> tuple[float, int, floa
     return float(gaps.max()), dimension, float(np.sqrt(variance))
 
 
-def _best_few(points: Array, candidates: list[Flat], count: int) -> list[Flat]:
+def _local_best_fit_flats(points: Array, candidates: list[Flat], count: int) -> list[Flat]:
     """Local best-fit flats (Zhang, Szlam, Wang and Lerman): those of least total distance.
 
     The first pass adds flats greedily, and the others exchange each for the best in its place.

@@ -1,10 +1,10 @@
 """The one rule for method="auto". docs/choosing.md states it.
 
 1. A small, weakly linked pattern of a given rank goes to a second-order solver.
-2. Otherwise a fast solver goes first. It is kept if its residuals bear out what it assumes: they
-   are nil, or of one level throughout at a low rank.
-3. Otherwise the factor model meets a convex solver on held-out cells, and for completion the fast
-   solver too. The best of them is finished on all the data.
+2. Otherwise a fast solver goes first. It is kept if its residuals support its model: they are zero,
+   or homoscedastic at a low rank.
+3. Otherwise held-out cells choose between the factor model, a convex solver and, for completion,
+   the fast solver. The best is then fitted to all the data.
 """
 
 from functools import partial
@@ -12,7 +12,7 @@ from functools import partial
 from .._data import MOSTLY_EMPTY, Observed, in_memory
 from .._fit import MAX_ITER, Estimate, mostly_flagged
 from ..solvers._adm import is_coherent
-from ..solvers._alternating import is_whole
+from ..solvers._alternating import EXACT_TOLERANCES, is_full_and_unweighted
 from ..solvers._bayes import FactorModel
 from ..solvers._lmgn import best_of_starts
 from ..solvers._parsumi import robust_subspace
@@ -22,22 +22,8 @@ from .candidates import ALS, FACTOR, NUCLEAR, PURSUIT, TRIAL_WIDTH, fast_split, 
 from .linkage import is_small_and_scarce, is_small_band, warn_if_banded
 from .task import Candidate, Task
 
-# Plain least squares overfits beyond these shares of noise: on a band, and on scarce data.
+# Plain least squares overfits beyond these noise-to-signal ratios: on a band, and on scarce data.
 _MOST_BAND_NOISE, _MOST_SCARCE_NOISE = 0.1, 0.01
-# Gaps slow FR-ADM down, and not ALS, which is the quicker below about the first share seen. Below
-# the second, convex pursuit cannot tell errors from the rest.
-_MOSTLY_SEEN, _LEAST_SEEN = 0.75, 1 / 3
-_PATIENCE = 25  # FR-ADM's iterations in which the residuals must fall.
-
-# An exact fit counts only with this many observations for each unknown. Any data has one with one.
-_BEYOND_THE_UNKNOWNS = 1.2
-# Noise levels that differ by less than this share cost least squares about 2% of its accuracy.
-_EVEN = 0.1
-# Beyond this share of the shorter side, components can hide the columns' own noise.
-_LOW_RANK = 1 / 4
-# The share of a sample of residuals by which chance can make it differ from the whole.
-_SAMPLING = 0.02
-_FEW_OUTLIERS = 0.1
 
 
 def completion(task: Task) -> tuple[Candidate, Estimate]:
@@ -50,24 +36,34 @@ def completion(task: Task) -> tuple[Candidate, Estimate]:
     ):
         # First-order methods stall on weakly linked patterns, and shrinkage on scarce ones.
         solver = SecondOrder(in_memory(data), control)
-        spare = 1 - rank * (sum(data.shape) - rank) / data.count
-        allowed = (_MOST_BAND_NOISE if is_band else _MOST_SCARCE_NOISE) ** 2 * solver.energy * spare
+        residual_dof = 1 - rank * (sum(data.shape) - rank) / data.count  # Per observation.
+        allowed = (
+            (_MOST_BAND_NOISE if is_band else _MOST_SCARCE_NOISE) ** 2
+            * solver.energy
+            * residual_dof
+        )
         best = with_error_bars(data, Estimate(best_of_starts(solver, rank, give_up_above=allowed)))
-        is_exact = solver.squares <= (10 * control.tol) ** 2 * solver.energy
+        is_exact = solver.squares <= (EXACT_TOLERANCES * control.tol) ** 2 * solver.energy
         if control.stop_reason or is_exact or (is_band and solver.squares <= allowed):
             return ALS._replace(method="lmgn"), best
-        if solver.squares <= allowed:  # ALS's ridge then mends the rows that it has overfitted.
+        if solver.squares <= allowed:  # A start for ALS, whose ridge corrects the overfitted rows.
             control.init = control.as_fit(best.low_rank)
-    if not isinstance(data, Observed) or (rank and is_whole(data)):
+    if not isinstance(data, Observed) or (rank and is_full_and_unweighted(data)):
         return ALS, task.final(ALS)
-    return _chosen(task, ALS, [ALS, NUCLEAR], None)
+    return _select_model(task, ALS, [ALS, NUCLEAR], None)
+
+
+# Gaps slow FR-ADM down, and not ALS, which is the quicker below the first observed fraction. Below
+# the second, convex pursuit cannot identify the outliers.
+_MOSTLY_SEEN, _LEAST_SEEN = 0.75, 1 / 3
+_PATIENCE = 25  # FR-ADM stalls on data outside its model, and is given up after this many steps.
 
 
 def separation(task: Task) -> tuple[Candidate, Estimate]:
     """The solver that suits `rpca`, and its answer."""
     data, rank = task.observed, task.rank
     is_mostly_seen = data.mean_curvature() >= _MOSTLY_SEEN * data.kernel.largest_weight
-    if min(data.shape) == (rank or 1):  # Anything can be fitted, as the caller knows.
+    if min(data.shape) == (rank or 1):  # At full rank every method fits exactly.
         return (fast := fast_split("fradm")), task.final(fast)
     if rank is None:
         warn_if_banded(data)
@@ -76,21 +72,22 @@ def separation(task: Task) -> tuple[Candidate, Estimate]:
         return fast_split("als")._replace(method="parsumi"), split.estimate(whole)
     fast = fast_split("fradm" if is_mostly_seen else "als")
     rivals = [PURSUIT] if data.occupancy() >= _LEAST_SEEN else []
-    return _chosen(task, fast, rivals, _PATIENCE if is_mostly_seen else None)
+    return _select_model(task, fast, rivals, _PATIENCE if is_mostly_seen else None)
 
 
-def _chosen(
+def _select_model(
     task: Task, fast: Candidate, rivals: list[Candidate], patience: int | None
 ) -> tuple[Candidate, Estimate]:
+    """Steps 2 and 3 of the rule."""
     control, notes, first = task.control, task.control.checkpoint.notes, None
     # A checkpoint may be from after the fast solver. The second release marked that by "factor".
     if not notes.keys() & {"fast_rank", "factor"}:
         first, cut_short = control.attempt(partial(task.final, fast), MAX_ITER, patience)
-        if cut_short and not control.may_go_on:
+        if cut_short and not control.can_continue:
             control.stop_reason = cut_short
             return fast, first
-        if _is_adequate(task.observed, first):
-            return fast, _finished(task, fast, first) if cut_short else first
+        if _is_acceptable_fit(task.observed, first):
+            return fast, _fit_to_convergence(task, fast, first) if cut_short else first
         if control.checkpoint.saved:
             control.init = None  # That is the fast solver's answer.
         notes["fast_rank"] = first.low_rank.rank
@@ -99,18 +96,18 @@ def _chosen(
     return winner, first if first and winner is fast else task.final(winner)
 
 
-def _finished(task: Task, fast: Candidate, rough: Estimate) -> Estimate:
+def _fit_to_convergence(task: Task, fast: Candidate, rough: Estimate) -> Estimate:
     task.control.init = task.control.as_fit(rough.low_rank)
     return task.final(fast)
 
 
 def _best_on_held_out_cells(task: Task, rivals: list[Candidate]) -> Candidate:
-    """The factor model, unless a rival does better. Tables and ratings say what they are."""
+    """The factor model, unless a rival predicts better. Tables and ratings always get it."""
     if not rivals or task.observed.is_table or task.observed.occupancy() < MOSTLY_EMPTY:
         return FACTOR
     if not ((sample := task.sample).holdout and (model := sample.trial(FACTOR))):
         return FACTOR
-    # Under a spectrum that falls slowly, the model finds a use for every component on offer.
+    # If the spectrum decays slowly, the factor model prunes none of its components.
     assert isinstance(model.model, FactorModel)
     tail = min(model.model.in_use / ((task.fast_rank or 0) + TRIAL_WIDTH), 1) ** 2
     gain = partial(log_loss_gain, tail=tail) if task.is_robust else squared_loss_gain
@@ -121,8 +118,18 @@ def _best_on_held_out_cells(task: Task, rivals: list[Candidate]) -> Candidate:
     return max(gains, key=gains.__getitem__)
 
 
-def _is_adequate(data: Observed, estimate: Estimate) -> bool:
-    """Whether the residuals are nil but for the outliers, or of one level throughout."""
+# With one observation for each unknown, any data has an exact fit. So this many are required.
+_LEAST_OVERSAMPLING = 1.2
+# Noise levels that differ by less than this share cost least squares about 2% of its accuracy.
+_MOST_HETEROSCEDASTICITY = 0.1
+# Beyond this share of the shorter side, components can hide the columns' own noise.
+_LOW_RANK = 1 / 4
+_SAMPLING_ERROR = 0.02  # Of a proportion that is estimated from the sample of residuals.
+_FEW_OUTLIERS = 0.1  # Where only ties are fitted, more misfits than this may be the signal.
+
+
+def _is_acceptable_fit(data: Observed, estimate: Estimate) -> bool:
+    """Whether the residuals are zero but for the outliers, or homoscedastic at a low rank."""
     if min(data.shape) == 1:
         return True
     residuals, rank = Residuals(data, estimate), estimate.low_rank.rank
@@ -130,23 +137,27 @@ def _is_adequate(data: Observed, estimate: Estimate) -> bool:
     if exact.mean() > 0.5:
         if estimate.flagged is not None:
             # A column that is mostly flagged has a noise of its own, unless it is short.
-            counts, suspects = data.counts(1), mostly_flagged(data, 1, estimate.flagged[1], rank)
-            if (2 * counts[suspects] > counts.mean()).any():
+            counts, columns = data.counts(1), mostly_flagged(data, 1, estimate.flagged[1], rank)
+            if (2 * counts[columns] > counts.mean()).any():
                 return False
             flagged = estimate.flagged[0].sum() / data.count
-            # Errors that gather in some rows cannot be told from a component that does.
+            # Outliers that are overdispersed among the rows may be part of a coherent component.
             by_row = estimate.flagged[0]
             if by_row.var() > 2 * by_row.mean() + 1 and is_coherent(estimate.low_rank):
                 return False
-        # Ties, such as a table's zeros, are fitted exactly by chance, unless they are all there is.
+        # Tied values, such as a table's zeros, are easily fitted exactly, and so are weak evidence.
         evidence = exact & ~residuals.are_ties
         if not evidence.any():
             return bool(rank > 0 and exact.mean() >= 1 - _FEW_OUTLIERS)
         return bool(
-            exact.mean() >= 1 - flagged - _SAMPLING
-            and data.count * evidence.mean() >= _BEYOND_THE_UNKNOWNS * data.unknowns(rank)
+            exact.mean() >= 1 - flagged - _SAMPLING_ERROR
+            and data.count * evidence.mean() >= _LEAST_OVERSAMPLING * data.unknowns(rank)
         )
-    # Outliers take more from some rows than from others, which makes them uneven too.
-    allowed = _EVEN + is_robust * (1 - residuals.are_inliers.mean()) / 2
+    # Outliers leave some rows fewer inliers than others, which also makes their residuals differ.
+    allowed = _MOST_HETEROSCEDASTICITY + is_robust * (1 - residuals.are_inliers.mean()) / 2
     is_low = rank <= _LOW_RANK * min(data.shape)
-    return is_low and residuals.are_ties.mean() < 0.5 and residuals.unevenness(is_robust) <= allowed
+    return (
+        is_low
+        and residuals.are_ties.mean() < 0.5
+        and residuals.heteroscedasticity(is_robust) <= allowed
+    )

@@ -1,4 +1,4 @@
-"""Robust PCA: the front door."""
+"""Robust PCA: the public call."""
 
 import math
 from dataclasses import replace
@@ -30,8 +30,6 @@ from ..solvers._validation import significant_rank
 from .candidates import FACTOR
 from .method_choice import separation
 from .task import Task
-
-_METHODS = ("auto", "fradm", "frnys", "pcp", "psvt", "parsumi", "apg", "als", "factor")
 
 
 def rpca(
@@ -93,7 +91,8 @@ def rpca(
     >>> fit.rank, np.argwhere(fit.outliers).tolist()
     (1, [[2, 3]])
     """
-    checks.choice("method", method, _METHODS)
+    methods = ("auto", "fradm", "frnys", "pcp", "psvt", "parsumi", "apg", "als", "factor")
+    checks.choice("method", method, methods)
     centring = (checks.flag("center", center),) * 2
     if len(shape := getattr(X, "shape", ())) > 2:
         raise ValueError(
@@ -134,13 +133,13 @@ def fit_robustly(
         if method in ("auto", "factor"):
             states_error = error_units is not None
             task = Task(observed, rank, centring, control, control.seed(), True, states_error)
-            method, estimate = _chosen(task, method, error_units)
+            method, estimate = _auto_or_factor(task, method, error_units)
         else:
-            estimate = _split(observed, control, rank, method).estimate(observed)
+            estimate = _named_split(observed, control, rank, method).estimate(observed)
         return suited_to(observed, finished(method, observed, estimate, control, rank)), estimate
 
 
-def _chosen(task: Task, method: str, error_units: Array | None) -> tuple[str, Estimate]:
+def _auto_or_factor(task: Task, method: str, error_units: Array | None) -> tuple[str, Estimate]:
     candidate, estimate = separation(task) if method == "auto" else (FACTOR, task.final(FACTOR))
     if any(task.centring) and candidate is not FACTOR:
         found = centred(estimate, task.centring)
@@ -155,7 +154,7 @@ def _chosen(task: Task, method: str, error_units: Array | None) -> tuple[str, Es
     return candidate.method, task.validated(candidate, estimate, error_units)
 
 
-def _split(observed: Observed, control: Control, rank: int | None, method: str) -> Split:
+def _named_split(observed: Observed, control: Control, rank: int | None, method: str) -> Split:
     observed.require_memory(0, rank or 1)  # Before any time goes into a start.
     if method == "parsumi" and rank:
         return robust_subspace(in_memory(observed), rank, control)

@@ -13,18 +13,19 @@ from .._fit import Centring, Control, Estimate
 from .._support import Array
 from ..solvers._validation import Holdout, hold_out, validated
 
-_TRIAL_ITERATIONS = 500
-# Methods are compared on about this many observations, with so many in a row or column for each
-# component.
-_SAMPLE, _PER_COMPONENT = 120_000, 10
-
 
 class Candidate(NamedTuple):
-    """A way to fit. `trial` is rough, and does not see the held-out cells; `final` sees all."""
+    """A solver. `trial` is a rough fit to the training cells, and `final` a full fit to all."""
 
     method: str
     trial: "Callable[[Task, Holdout], Estimate]"
     final: "Callable[[Task], Estimate]"
+
+
+_TRIAL_ITERATIONS = 500  # A trial is only compared with others, and so need not converge.
+# Methods are compared on about this many observations, with at least so many in a row or column
+# for each component.
+_SAMPLE_SIZE, _PER_COMPONENT = 120_000, 10
 
 
 @dataclass(eq=False)
@@ -35,8 +36,8 @@ class Task:
     control: Control
     seed: int  # Of the hold-out and the sample, which a resumed call must draw again.
     is_robust: bool = False
-    states_error: bool = False
-    fast_rank: int | None = None  # What the fast solver found, once it has run.
+    states_error: bool = False  # Whether the answer must have a held-out error.
+    fast_rank: int | None = None  # The rank that the fast solver found, once it has run.
     is_sample: bool = False
     trials: dict[Candidate, Estimate] = field(default_factory=dict)
 
@@ -53,7 +54,7 @@ class Task:
     def sample(self) -> "Task":
         """The task on some random rows and columns, or itself if the data is small."""
         data, rng = self.observed, np.random.default_rng(self.seed + 1)
-        cells, short = _SAMPLE / data.density, min(data.shape)
+        cells, short = _SAMPLE_SIZE / data.density, min(data.shape)
         least = min(
             max(math.sqrt(cells), _PER_COMPONENT * (self.fast_rank or 0) / data.density), short
         )
@@ -80,7 +81,7 @@ class Task:
         return not self.is_sample and (like_gaps or self.states_error)
 
     def trial(self, candidate: Candidate) -> Estimate | None:
-        """None if there are too few observations to hold any out."""
+        """The fit to the training cells; None if there are too few observations to hold any out."""
         if self.holdout and candidate not in self.trials:
             with self.control.held_out(is_saved=not self.is_sample):
                 work = partial(candidate.trial, self, self.holdout)

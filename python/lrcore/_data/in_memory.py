@@ -76,8 +76,8 @@ class Observations(Observed):
     def entries(self, numbers: Array) -> tuple[Array, Array, Array, Array]:
         return self.kernel.entries(numbers)
 
-    def map_rows(self, question: Callable[["Observations"], T]) -> list[T]:
-        return [question(self)]
+    def map_rows(self, function: Callable[["Observations"], T]) -> list[T]:
+        return [function(self)]
 
     def batches(self, size: int) -> Iterator["Observations"]:
         """So many rows at a time."""
@@ -112,16 +112,16 @@ class Observations(Observed):
         self.scale_entries(values, rows, cols)
         return type(self)(values, self.weights, self.pattern)
 
-    def marks(self) -> Self:
+    def indicator(self) -> Self:
         return type(self)((~np.isnan(self.values)).astype(np.float32), None, self.pattern)
 
     def gathered(self) -> Self:
         return self
 
-    def lines(self, axis: int, indices: Array) -> "Observations":
+    def take_as_rows(self, axis: int, indices: Array) -> "Observations":
         pattern, take = self.pattern, indices
         if pattern is not None:
-            pattern, take = pattern.lines(axis, indices)
+            pattern, take = pattern.take_as_rows(axis, indices)
 
         def pick(array: Array) -> Array:
             return np.ascontiguousarray((array.T if axis else array)[take])
@@ -130,10 +130,12 @@ class Observations(Observed):
         return Observations(pick(self.values), weights, pattern)
 
     def submatrix(self, rows: Array, cols: Array) -> "Observations":
-        return self.lines(0, rows).lines(1, cols).lines(1, np.arange(len(rows)))
+        return (
+            self.take_as_rows(0, rows).take_as_rows(1, cols).take_as_rows(1, np.arange(len(rows)))
+        )
 
-    def robust_lines(self, axis: int, indices: Array, basis: Array) -> Array:
-        return _core.robust_coefficients(self.lines(axis, indices).kernel, basis)
+    def robust_coefficients(self, axis: int, indices: Array, basis: Array) -> Array:
+        return _core.robust_coefficients(self.take_as_rows(axis, indices).kernel, basis)
 
     def gross_errors(
         self, low_rank: _core.Factors, threshold: float, reuse: Array | None = None

@@ -71,7 +71,7 @@ class Observed(ABC):
         """All but the observations in these cells."""
 
     @abstractmethod
-    def lines(self, axis: int, indices: Array) -> "Observed":
+    def take_as_rows(self, axis: int, indices: Array) -> "Observed":
         """Some rows (axis 0) or columns (axis 1), in order, as the rows of a new matrix."""
 
     @abstractmethod
@@ -79,7 +79,7 @@ class Observed(ABC):
         """Some rows and columns, each in order, in this process."""
 
     @abstractmethod
-    def map_rows(self, question: Callable[[Any], T]) -> list[T]:
+    def map_rows(self, function: Callable[[Any], T]) -> list[T]:
         """What a function gives for each block of rows, as data in memory, in order."""
 
     @abstractmethod
@@ -87,7 +87,7 @@ class Observed(ABC):
         """The data times a factor for each row and each column."""
 
     @abstractmethod
-    def marks(self) -> Self:
+    def indicator(self) -> Self:
         """Ones where there is an observation, and zeros elsewhere."""
 
     @abstractmethod
@@ -95,7 +95,7 @@ class Observed(ABC):
         """All of the data, in this process."""
 
     @abstractmethod
-    def robust_lines(self, axis: int, indices: Array, basis: Array) -> Array:
+    def robust_coefficients(self, axis: int, indices: Array, basis: Array) -> Array:
         """Robust coefficients on a basis, for some rows (axis 0) or columns (axis 1)."""
 
     @abstractmethod
@@ -211,7 +211,7 @@ class Observed(ABC):
         """Name the rows and columns that the observations cannot fix at this rank.
 
         `means` says whether an empty row, and an empty column, gets the others' means. Under a
-        prior any number of observations will do, so only far fewer than usual are remarked on.
+        prior any number of observations will do, so only far fewer than usual get a warning.
         """
         if self.density == 1:
             return

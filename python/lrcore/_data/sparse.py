@@ -53,7 +53,7 @@ class Pattern:
             (len(offsets) - 1, self.shape[1]), self.columns[taken], offsets - offsets[0]
         ), taken
 
-    def lines(self, axis: int, indices: Array) -> tuple["Pattern", Array]:
+    def take_as_rows(self, axis: int, indices: Array) -> tuple["Pattern", Array]:
         """Some rows or columns as the rows of a new pattern, and which entries it takes."""
         numbered = self.matrix(np.arange(len(self.columns)))
         part = numbered[:, indices].T.tocsr() if axis else numbered[indices]

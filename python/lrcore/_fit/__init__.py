@@ -3,7 +3,7 @@
 from .checkpoint import Checkpoint, PathLike, discard_standardised
 from .control import MAX_ITER, Control, Options
 from .diagnostics import finished, is_scarce, mostly_flagged
-from .estimate import Centring, Estimate, centred
+from .estimate import EXACT, Centring, Estimate, centred
 from .result import (
     Fit,
     Offsets,
@@ -18,6 +18,7 @@ from .result import (
 from .spread import Spread
 
 __all__ = [
+    "EXACT",
     "MAX_ITER",
     "Centring",
     "Checkpoint",

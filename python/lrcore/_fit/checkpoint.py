@@ -15,7 +15,9 @@ from .._support import Array, check_writable, deferred, warn
 from .result import Fit, Offsets, load
 
 PathLike = str | os.PathLike[str] | None
-_LONGEST_WAIT = 60.0
+
+
+_LONGEST_WAIT = 60.0  # Seconds of work that a crash may lose, unless saving itself is slow.
 
 
 class Checkpoint:
@@ -42,7 +44,7 @@ class Checkpoint:
         return cls() if path is None else cls(path, **data.identity(), given_rank=rank or 0, **call)
 
     def offer(self, state: Callable[[], tuple[_core.Factors, Offsets]]) -> None:
-        """Save the state, if it is time: never for more than a twentieth of the fit's."""
+        """Save the state if a save is due. Saving takes at most a twentieth of the time."""
         if self._path is None or self.as_fit is None or (now := time.monotonic()) < self._due:
             return
         low_rank, offsets = state()

@@ -17,8 +17,6 @@ from .spread import Spread
 
 MAX_ITER = 20_000  # For calls that run many starts or a long path; the others have 1000.
 T = TypeVar("T")
-_DEFAULT_TOL = {np.dtype(np.float32): 2e-6, np.dtype(np.float64): 1e-8}
-_LEAST_FALL = 0.8  # A loop has stalled if its residual does not fall to this share in its patience.
 
 
 class Options(TypedDict, total=False):
@@ -55,7 +53,8 @@ class Control:
             )
         tol, limit = options.get("tol"), options.get("max_iter")
         self.tol_is_default = tol is None
-        self.tol = _DEFAULT_TOL[dtype] if tol is None else checks.number("tol", tol)
+        default_tol = 2e-6 if dtype == np.float32 else 1e-8  # As the public calls document.
+        self.tol = default_tol if tol is None else checks.number("tol", tol)
         self.max_iter = max_iter if limit is None else checks.integer("max_iter", limit, 1)
         self._given_limit = math.inf if limit is None else self.max_iter
         self.rng = _generator(options.get("rng", 0))
@@ -108,7 +107,7 @@ class Control:
         return self.stop_reason is None
 
     @property
-    def may_go_on(self) -> bool:
+    def can_continue(self) -> bool:
         """Whether the caller allows more iterations."""
         return self.stop_reason != "callback" and len(self.history) < self._given_limit
 
@@ -118,7 +117,7 @@ class Control:
         """Run a side attempt, with a budget of its own. Also gives its `stop_reason`."""
         before = self.max_iter, self.stop_reason, self._patience
         self.max_iter = int(min(len(self.history) + iterations, self._given_limit, self.max_iter))
-        self.stop_reason, self._patience = None if self.may_go_on else self.stop_reason, patience
+        self.stop_reason, self._patience = None if self.can_continue else self.stop_reason, patience
         result, reason = work(), self.stop_reason
         self.max_iter, self.stop_reason, self._patience = before
         self.stop_reason = reason if reason == "callback" else self.stop_reason
@@ -162,7 +161,7 @@ class Control:
         """Record an iteration, and return whether it meets the stopping rule.
 
         The rule is that the relative `residual` is at most `tol`. Unless `tol` was given, it is
-        also enough that `over_noise`, the move over what is negligible beside the noise, is at
+        also enough that `over_noise`, the step divided by a negligible share of the noise, is at
         most one. `progress` is what must fall to avoid a stall, if that is not the residual.
         """
         self._progress.append(residual if progress is None else progress)
@@ -241,6 +240,9 @@ class Control:
             history=self.history,
             offsets=offsets and (offsets[0].astype(self._dtype), offsets[1].astype(self._dtype)),
         )
+
+
+_LEAST_FALL = 0.8  # A loop has stalled if `patience` steps leave more of its residual than this.
 
 
 def _has_stalled(progress: list[float], patience: int) -> bool:

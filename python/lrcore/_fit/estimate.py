@@ -10,8 +10,8 @@ from .result import Offsets, leading, values_at
 from .spread import Spread
 
 Centring = tuple[bool, bool]  # Whether the rows have offsets, and whether the columns do.
-# What centring leaves of an exact component is below this share of it.
-_ROUNDING = 1e-6
+# A relative residual below this counts as zero. On exact data, solvers reach 1e-6 and less.
+EXACT = 1e-4
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,9 @@ class Estimate:
         """The values in these cells."""
         values = values_at(self.low_rank, rows, cols)
         return values + self.offsets[0][rows] + self.offsets[1][cols] if self.offsets else values
+
+
+_ROUNDING = 1e-6  # What centring leaves of a constant component is below this share of σ₁.
 
 
 def centred(estimate: Estimate, centring: Centring) -> Estimate:

@@ -17,7 +17,6 @@ from .._support import Array, MatrixLike, checks, replacing, require_memory
 from . import file_format
 from .spread import Spread
 
-_PREDICT_CHUNK = 1 << 14
 Offsets = tuple[Array, Array] | None
 
 
@@ -119,8 +118,9 @@ class Fit:
         ]
         i, j = np.broadcast_arrays(*indices)
         result = np.empty(i.size, self.U.dtype)
-        for start in range(0, i.size, _PREDICT_CHUNK):
-            part = slice(start, start + _PREDICT_CHUNK)
+        chunk = 1 << 14  # Bounds the copies of the factors' rows, which are `rank` times larger.
+        parts = [slice(start, start + chunk) for start in range(0, i.size, chunk)]
+        for part in parts:
             left, right = self.U[i.flat[part]] * self.s, self.Vt.T[j.flat[part]]
             result[part] = np.einsum("ik,ik->i", left, right)
         if self.offsets is not None:
@@ -128,8 +128,7 @@ class Fit:
         if not (return_std and self._spread):
             return result.reshape(i.shape)[()]
         spread, deviations = Spread(*self._spread), np.empty_like(result)
-        for start in range(0, i.size, _PREDICT_CHUNK):
-            part = slice(start, start + _PREDICT_CHUNK)
+        for part in parts:
             deviations[part] = spread.at(i.flat[part], j.flat[part])
         return result.reshape(i.shape)[()], deviations.reshape(i.shape)[()]
 

@@ -2,7 +2,7 @@
 
 from . import checks
 from .aliases import Array, MatrixLike
-from .atomic import check_writable, open_output, replacing
+from .atomic import UNSUPPORTED, check_writable, open_output, replacing
 from .build import __version__, build_info, threads
 from .extras import require
 from .memory import LIMIT_VARIABLE, factor_bytes, memory_limit, parse_size, require_memory
@@ -13,6 +13,7 @@ from .warning import ConvergenceWarning, Diagnostic, deferred, emit, warn
 
 __all__ = [
     "LIMIT_VARIABLE",
+    "UNSUPPORTED",
     "Array",
     "ConvergenceWarning",
     "Diagnostic",

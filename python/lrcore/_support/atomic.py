@@ -10,7 +10,7 @@ import shutil
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-_CANNOT_SYNC = (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS)  # The file system has no such call.
+UNSUPPORTED = (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS)  # The file system has no such call.
 
 
 class _WithoutDescriptor(io.BufferedWriter):
@@ -45,7 +45,7 @@ def _sync(path: Path) -> None:
         try:
             os.fsync(written.fileno())
         except OSError as error:
-            if error.errno not in _CANNOT_SYNC:
+            if error.errno not in UNSUPPORTED:
                 raise
 
 

@@ -8,7 +8,6 @@ from pathlib import Path, PurePosixPath
 from .build import threads
 
 LIMIT_VARIABLE = "LRCORE_MEMORY_LIMIT"
-_ALWAYS_FITS = 1 << 26
 _OWN_CGROUPS = Path("/proc/self/cgroup")
 _CGROUP_ROOT = Path("/sys/fs/cgroup")
 
@@ -59,6 +58,9 @@ def memory_limit() -> int:
 def factor_bytes(shape: tuple[int, int], rank: int) -> int:
     """The room for a first-order solver's factors: eight float64 copies, and each thread's sums."""
     return 8 * (8 + threads()) * sum(shape) * rank
+
+
+_ALWAYS_FITS = 1 << 26  # Solvers ask in every iteration, and finding the limit reads files.
 
 
 def require_memory(size: float, what: str, advice: str) -> None:

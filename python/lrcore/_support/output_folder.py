@@ -9,8 +9,6 @@ from .atomic import replacing
 from .output_record import add_record, digest, read_record
 from .unrecorded_outputs import unrecorded_outputs
 
-_MOST_NAMED = 5  # Keeps a refusal to a line or two.
-
 
 @contextlib.contextmanager
 def replacing_in(
@@ -56,9 +54,10 @@ def _checked_record(folder: Path, names: Sequence[str], force: bool) -> dict[str
         if not (path.name in record and path.is_file() and digest(path) == record[path.name])
     ]
     if foreign:
-        more = f" and {len(foreign) - _MOST_NAMED} more" if foreign[_MOST_NAMED:] else ""
+        named = foreign[:5]  # Keeps the message to a line or two.
+        more = f" and {len(foreign) - len(named)} more" if named != foreign else ""
         raise FileExistsError(
-            f"{folder} holds {', '.join(foreign[:_MOST_NAMED])}{more}, which lrcore has no record "
+            f"{folder} holds {', '.join(named)}{more}, which lrcore has no record "
             "of writing or which changed since; write elsewhere with -o, or replace with --force"
         )
     return record

@@ -5,7 +5,7 @@ from typing import Unpack
 from .._data import problem
 from .._fit import Control, Fit, Options, finished
 from .._support import MatrixLike, checks
-from ._alternating import AlsRun, initial, is_whole
+from ._alternating import AlsRun, initial, is_full_and_unweighted
 
 
 def als(
@@ -38,7 +38,10 @@ def als(
     ridge = None if ridge is None else checks.number("ridge", ridge)
     with Control(options, data.shape, data.dtype) as control:
         run = AlsRun(
-            data, control, (centred, centred), 0.0 if ridge is None and is_whole(data) else ridge
+            data,
+            control,
+            (centred, centred),
+            0.0 if ridge is None and is_full_and_unweighted(data) else ridge,
         )
         run.start_from(initial(control, rank, centred))
         run.fill(rank)

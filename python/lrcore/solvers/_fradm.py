@@ -8,8 +8,6 @@ from .._data import Observations, observe
 from .._fit import Control, Estimate, Fit, Options, finished, no_factors
 from .._support import Array, MatrixLike, checks
 from ._adm import (
-    CLIP,
-    MULTIPLIER,
     Adm,
     Split,
     error_threshold,
@@ -17,8 +15,6 @@ from ._adm import (
     repaired_split,
     staged_split,
 )
-
-_START_STEPS, _ROUGH = 10, 0.01
 
 
 def fradm(
@@ -60,11 +56,14 @@ def fradm(
 
 
 def robust_components(X: Array, rank: int, tol: float | None = None) -> Fit:
-    """For callers that need only the components, and so need not hear of the outliers."""
+    """For callers that need only the components, and so get no warning about outliers."""
     observed = observe(X)
     with Control({"tol": tol}, observed.shape, observed.dtype) as control:
         found = staged_split(observed, checks.rank(rank, observed.shape), control).low_rank
         return finished("fradm", observed, Estimate(found), control, rank)
+
+
+_START_STEPS, _START_TOL = 10, 0.01  # Of Lanczos. The iterations refine the start, so it is rough.
 
 
 def _polar(
@@ -77,14 +76,14 @@ def _polar(
         adm.start_from(start)
         projection = _core.FixedRankProjection(_core.padded(start, rank, control.seed()))
     else:
-        # The paper's V₀ = I fails when the first columns are zero, and M itself is too dirty.
-        sweep.form_target(CLIP, adm.threshold, adm.threshold, math.inf)
+        # The paper's V₀ = I fails when the first columns are zero, and M itself holds the outliers.
+        sweep.form_target(_core.Influence.CLIP, adm.threshold, adm.threshold, math.inf)
         # Without oversampling, the projection is slow to find the weakest component, and by then
-        # the falling threshold has shut it out. So the start is a Lanczos SVD.
+        # the falling threshold has assigned it to S. So the start is a Lanczos SVD.
         empty = no_factors(observed.shape)
         lanczos = _core.LanczosSvd(sweep.target(), rank, min(rank, 16), control.seed(), empty)
         for _ in range(_START_STEPS + rank):
-            if lanczos.step() <= _ROUGH:
+            if lanczos.step() <= _START_TOL:
                 break
         projection = _core.FixedRankProjection(start := lanczos.result())
         sweep.set_estimate(start)
@@ -92,7 +91,7 @@ def _polar(
         adm.threshold = 1 / checks.number("mu", mu, strict=True)
     for _ in control:
         threshold = adm.next_threshold()
-        report = sweep.form_target(MULTIPLIER, adm.threshold, threshold, math.inf)
+        report = sweep.form_target(_core.Influence.MULTIPLIER, adm.threshold, threshold, math.inf)
         projection.step(sweep.target())
         low_rank = projection.result()
         movement = sweep.set_estimate(low_rank)

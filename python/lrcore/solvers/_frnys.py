@@ -12,8 +12,6 @@ from .._support import Array, ConvergenceWarning, MatrixLike, checks, warn
 from ._adm import Split, error_threshold, staged_split
 from ._validation import flag_level, inlier_noise
 
-_FEWEST_LINES = 60
-
 
 def frnys(X: MatrixLike, rank: int, *, oversampling: int = 10, **options: Unpack[Options]) -> Fit:
     """Split a large X into L of a given rank and sparse S, from a sample of rows and columns.
@@ -36,12 +34,13 @@ def frnys(X: MatrixLike, rank: int, *, oversampling: int = 10, **options: Unpack
 
 def nystrom(observed: Observations, rank: object, options: Options, oversampling: int = 10) -> Fit:
     """Algorithm 2, with the columns sampled at random too."""
-    if not _is_whole(observed):
+    if not _is_dense_and_full(observed):
         raise ValueError("frnys needs a dense X with no missing values and no weights; use fradm")
     rank = checks.rank(rank, observed.shape)
-    count = max(checks.integer("oversampling", oversampling, 1) * rank, _FEWEST_LINES)
+    fewest = _core.sampled_lines(2**30, 2**30, 1)  # The kernels' sample of any large rank-1 matrix.
+    count = max(checks.integer("oversampling", oversampling, 1) * rank, fewest)
     with Control(options, observed.shape, observed.dtype) as control:
-        low_rank, is_noisy = _joined(observed, rank, count, control)
+        low_rank, is_noisy = _from_sample(observed, rank, count, control)
         threshold = _checked_threshold(observed, low_rank, control, is_noisy)
         outliers = partial(
             _outliers, observed.values, observed.kernel.fingerprint, low_rank, threshold
@@ -56,23 +55,31 @@ def sampled_split(observed: Observed, rank: int | None, control: Control) -> Spl
     FR-ADM starts afresh.
     """
     start, count = control.start(rank), _core.sampled_lines(*observed.shape, rank or 1)
-    if rank and count and not start and isinstance(observed, Observations) and _is_whole(observed):
+    if (
+        rank
+        and count
+        and not start
+        and isinstance(observed, Observations)
+        and _is_dense_and_full(observed)
+    ):
         with control.held_out(is_saved=False):
-            work = partial(_joined, observed, rank, count, control)
+            work = partial(_from_sample, observed, rank, count, control)
             (guess, _), cut_short = control.attempt(work, _core.SAMPLE_ITERATIONS)
         if not cut_short and guess.rank == rank:
             split = staged_split(observed, rank, control, guess)
-            if control.stop_reason or not any(split.suspects(observed, k).size for k in (0, 1)):
+            if control.stop_reason or not any(
+                split.mostly_flagged(observed, k).size for k in (0, 1)
+            ):
                 return split
             del split
     return staged_split(observed, rank, control, start)
 
 
-def _is_whole(observed: Observations) -> bool:
+def _is_dense_and_full(observed: Observations) -> bool:
     return not observed.pattern and observed.density == 1 and observed.weights is None
 
 
-def _joined(
+def _from_sample(
     observed: Observations, rank: int, count: int, control: Control
 ) -> tuple[_core.Factors, bool]:
     """L from so many rows and as many columns, and whether they are noisy."""
@@ -80,22 +87,22 @@ def _joined(
     start = control.start(rank)
     left, left_noisy = _block(observed, 1, cols, rank, control, start)
     top, top_noisy = _block(observed, 0, rows, rank, control, start)
-    # Both blocks hold their lines as rows: left.V spans L's columns, and top is L[rows].
+    # The block of columns is transposed: left.V spans L's columns, and top is L[rows].
     return _core.nystrom(left, rows, top), left_noisy or top_noisy
 
 
 def _block(
     observed: Observations,
     axis: int,
-    lines: Array,
+    indices: Array,
     rank: int,
     control: Control,
     start: _core.Factors | None,
 ) -> tuple[_core.Factors, bool]:
     if start is not None:
         factors = start.U * start.s, start.V
-        start = _core.factored_svd(factors[axis][lines], factors[1 - axis])
-    split = staged_split(observed.lines(axis, lines), rank, control, start)
+        start = _core.factored_svd(factors[axis][indices], factors[1 - axis])
+    split = staged_split(observed.take_as_rows(axis, indices), rank, control, start)
     return split.low_rank, split.noisy
 
 

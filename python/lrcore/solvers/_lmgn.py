@@ -87,13 +87,17 @@ def best_of_starts(
         kernel.set_estimate(best)
         solver.descend()
         best = kernel.estimate()
-    return _with_likely_lines(solver.data, best) if isinstance(solver.data, Observations) else best
+    return (
+        _with_minimum_norm_fits(solver.data, best)
+        if isinstance(solver.data, Observations)
+        else best
+    )
 
 
-def _with_likely_lines(data: Observations, x: _core.Factors) -> _core.Factors:
-    """A line with fewer observations than the rank has many fits. Take the one most like the rest.
+def _with_minimum_norm_fits(data: Observations, x: _core.Factors) -> _core.Factors:
+    """A row or column with fewer observations than the rank has many exact fits.
 
-    That has the least coefficients, with each component's in units of its singular value.
+    Take the one of least Mahalanobis norm, under the second moments of the others' coefficients.
     """
     for axis in (0, 1):
         counts = data.counts(axis)
@@ -103,13 +107,13 @@ def _with_likely_lines(data: Observations, x: _core.Factors) -> _core.Factors:
         own, other = (x.V, x.U) if axis else (x.U, x.V)
         own = own * x.s
         own[few] = 0
-        spread = np.asarray(np.linalg.qr(own, "r"))
-        part = data.lines(axis, few)
-        lines, positions, values, _ = part.entries(np.arange(part.count))
-        slots = np.arange(part.count) - lines.searchsorted(lines)
+        root = np.asarray(np.linalg.qr(own, "r"))
+        part = data.take_as_rows(axis, few)
+        major, minor, values, _ = part.entries(np.arange(part.count))
+        slots = np.arange(part.count) - major.searchsorted(major)
         system, targets = np.zeros((few.size, x.rank, x.rank)), np.zeros((few.size, x.rank))
-        system[lines, slots], targets[lines, slots] = other[positions] @ spread.T, values
-        own[few] = np.einsum("ikj,ij->ik", np.linalg.pinv(system), targets) @ spread
+        system[major, slots], targets[major, slots] = other[minor] @ root.T, values
+        own[few] = np.einsum("ikj,ij->ik", np.linalg.pinv(system), targets) @ root
         sides = (other, own) if axis else (own, other)
         x = _core.padded(_core.factored_svd(*sides), x.rank, 0)
     return x

@@ -11,8 +11,6 @@ from .._data import as_matrix, operand
 from .._fit import Control, Fit, Options, leading, no_factors
 from .._support import Array, MatrixLike, checks, require_memory
 
-_TOLERANCE = 1e-4
-
 
 def lrr(X: MatrixLike, *, sparsity: float | None = None, **options: Unpack[Options]) -> Fit:
     """Write each row as a mix of the others: minimise ‖Z‖* + λ Σᵢ ‖Eᵢ‖ subject to X = Z X + E.
@@ -38,7 +36,7 @@ def lrr(X: MatrixLike, *, sparsity: float | None = None, **options: Unpack[Optio
     m, n = a.shape
     require_memory(80 * m * min(m, n), f"LRR of {m} samples", "use fewer samples or features")
     if options.get("tol") is None:
-        options["tol"] = _TOLERANCE
+        options["tol"] = 1e-4  # The documented default.
     with Control(options, (m, m), a.dtype) as control:
         u, s, vt = thin_svd(samples.astype(np.float64))
         x = leading(_core.Factors(u, s, vt.T), int(np.sum(s > 10 * np.finfo(a.dtype).eps * s[0])))

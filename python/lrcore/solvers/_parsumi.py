@@ -14,8 +14,6 @@ from ._apg import relaxation
 from ._second_order import MOST_FACTORED, SecondOrder
 from ._validation import flag_level
 
-_CONVEX_STEPS = 60
-
 
 class Terms(NamedTuple):
     """What the paper adds to the problem for its proof of convergence."""
@@ -23,9 +21,6 @@ class Terms(NamedTuple):
     epsilon: float = 0.0
     bound: float = math.inf
     proximal: float = 0.0
-
-
-_NO_TERMS = Terms()
 
 
 def parsumi(
@@ -84,6 +79,9 @@ def parsumi(
         return split.fit("parsumi", observed, control, rank)
 
 
+_CONVEX_STEPS = 60  # The convex relaxation is only a start, and need not converge.
+
+
 def robust_subspace(
     observed: Observations,
     rank: int,
@@ -91,9 +89,10 @@ def robust_subspace(
     budget: int | None = None,
     starts: int = 3,
     joint: bool = True,
-    terms: Terms = _NO_TERMS,
+    terms: Terms | None = None,
 ) -> Split:
     """Algorithm 3, after its heuristics unless `starts` is zero."""
+    terms = terms or Terms()
     solver = SecondOrder(observed, control, robust=True)
     solver.require_memory(rank)
     kernel, (_, _, values, weights) = solver.kernel, solver.kernel.entries()
@@ -129,9 +128,9 @@ def robust_subspace(
     for _ in control:
         # Step 1: (14), then its safeguard (33). Both use the same targets and weights.
         free = (errors != 0) & (joint and scale == 1)
-        trust = np.where(free, beta, 1 + beta) * weights
+        step_weights = np.where(free, beta, 1 + beta) * weights
         targets = np.where(free, fitted, (values - errors + beta * fitted) / (1 + beta))
-        kernel.set_entries(targets, trust)
+        kernel.set_entries(targets, step_weights)
         kernel.step(np.full(rank if ridge else 0, ridge), False, MOST_FACTORED)
         options = [
             (x, kernel.fitted(x)) for x in (kernel.estimate(), kernel.majorised(low_rank), low_rank)
@@ -139,7 +138,7 @@ def robust_subspace(
         low_rank, fitted = min(
             options,
             key=lambda option: (
-                np.sum(trust * (option[1] - targets) ** 2) + 2 * ridge * option[0].s.sum()
+                np.sum(step_weights * (option[1] - targets) ** 2) + 2 * ridge * option[0].s.sum()
             ),
         )
         if low_rank is not options[0][0]:
@@ -148,10 +147,10 @@ def robust_subspace(
         errors, scale = sparse_step(
             residuals + terms.proximal / (1 + terms.proximal) * (errors - residuals)
         )
-        price = 0.0 if budget is not None else eta**2 * np.count_nonzero(errors)
+        l0_penalty = 0.0 if budget is not None else eta**2 * np.count_nonzero(errors)
         before, objective = (
             objective,
-            0.5 * float(np.sum(weights * (residuals - errors) ** 2) + price)
+            0.5 * float(np.sum(weights * (residuals - errors) ** 2) + l0_penalty)
             + ridge * float(low_rank.s.sum()),
         )
         gain = (
@@ -183,9 +182,9 @@ def _with_all_cells(
     """A kernel in which each gap is a zero of weight ε; its values, weights and observed cells."""
     shape = observed.shape
     require_memory(200 * math.prod(shape), "parsumi with epsilon", "leave epsilon at 0")
-    rows, cols, given, trust = observed.entries(np.arange(observed.count))
+    rows, cols, given, given_weights = observed.entries(np.arange(observed.count))
     values, weights, seen = np.zeros(shape), np.full(shape, epsilon), np.zeros(shape, bool)
-    values[rows, cols], weights[rows, cols], seen[rows, cols] = given, trust, True
+    values[rows, cols], weights[rows, cols], seen[rows, cols] = given, given_weights, True
     kernel = _core.VarPro(Observations(values).kernel)
     places = kernel.entries()[:2]
     return kernel, values[places], weights[places], seen[places]

@@ -11,10 +11,8 @@ from .. import _core
 from .._data import Observations, Observed, as_array, observe
 from .._fit import Control, Estimate, Fit, Options
 from .._support import Array, MatrixLike, checks
-from ._adm import CLIP, MULTIPLIER, Adm, error_threshold, plain_split
+from ._adm import Adm, error_threshold, plain_split
 from ._validation import SIGMAS_PER_MEDIAN, Cells, fitted_share, noise_floor
-
-_OVERSAMPLING = _core.PURSUIT_OVERSAMPLING
 
 
 def pcp(
@@ -28,7 +26,7 @@ def pcp(
     rho: float | None = None,
     power_iterations: int = 1,
     propagate: bool = True,
-    oversampling: int = _OVERSAMPLING,
+    oversampling: int = _core.PURSUIT_OVERSAMPLING,
     **options: Unpack[Options],
 ) -> Fit:
     """Minimise ‖L‖* + λ‖S‖₁ subject to X = L + S on the observed entries.
@@ -75,7 +73,7 @@ def psvt(
     rho: float | None = None,
     power_iterations: int = 1,
     propagate: bool = True,
-    oversampling: int = _OVERSAMPLING,
+    oversampling: int = _core.PURSUIT_OVERSAMPLING,
     **options: Unpack[Options],
 ) -> Fit:
     """Minimise Σ σᵢ(L) over i > rank, plus λ‖S‖₁, subject to X = L + S on the observed entries.
@@ -112,7 +110,7 @@ def pursue(
     start: _core.Factors | None = None,
     negligible: float = _core.NEGLIGIBLE_IN_PURSUIT,
     held_out: Cells | float = 0.0,
-    oversampling: int = _OVERSAMPLING,
+    oversampling: int = _core.PURSUIT_OVERSAMPLING,
 ) -> _core.Factors:
     """Run inexact ALM, with `norm` weighting the singular values.
 
@@ -137,18 +135,28 @@ def pursue(
         if start:
             frsvt.start_from(start)
     elif not start:
-        sweep.project(CLIP, adm.threshold, adm.threshold, math.inf, min(width, *observed.shape))
+        sweep.project(
+            _core.Influence.CLIP,
+            adm.threshold,
+            adm.threshold,
+            math.inf,
+            min(width, *observed.shape),
+        )
         sweep.accept(0)
     for _ in control:
         threshold, width = adm.next_threshold(), min(width, *observed.shape)
         observed.require_memory(entry_bytes, width)
         shrinks = threshold / sparsity * norm  # 1/μ = ζ/λ
         if frsvt:
-            report = sweep.form_target(MULTIPLIER, adm.threshold, threshold, math.inf)
+            report = sweep.form_target(
+                _core.Influence.MULTIPLIER, adm.threshold, threshold, math.inf
+            )
             frsvt.step(sweep.target(), shrinks)
             movement, s = sweep.set_estimate(low_rank := frsvt.result()), low_rank.s
         else:
-            report = sweep.project(MULTIPLIER, adm.threshold, threshold, math.inf, width)
+            report = sweep.project(
+                _core.Influence.MULTIPLIER, adm.threshold, threshold, math.inf, width
+            )
             s = (found := sweep.singular_values()) - _extended(shrinks, len(found))
             movement = sweep.accept_shrunk(s := s[s > 0])
             width = _core.pursuit_width(len(s), width, oversampling)

@@ -50,7 +50,7 @@ def programme(
     rank : int, optional
         The rank to start from.
     continuation : bool
-        True (Algorithm 2) drops dying components, and adds more until the optimality condition
+        True (Algorithm 2) drops vanishing components, and adds more until the optimality condition
         holds. False (Algorithm 1) keeps `rank`, and is optimal only if that is high enough.
     inertia : float or {"restart", "fista", "online"}
         A constant below 1, or a rule.

@@ -11,9 +11,6 @@ from .._fit import MAX_ITER, Control, Estimate, Fit, Options, finished, leading
 from .._support import ConvergenceWarning, MatrixLike, checks, warn
 from ._second_order import Penalty, SecondOrder, _penalties
 
-_FLOOR = 1e-10  # Of the ridge, which keeps the gauge fixed where f is flat.
-_DEAD = 1e-2
-
 
 def varpro(
     X: MatrixLike,
@@ -75,6 +72,9 @@ def varpro(
         return finished("varpro", data, Estimate(low_rank), control, None)
 
 
+_FLOOR = 1e-10  # Of the ridge, which keeps the gauge fixed where f is flat.
+
+
 def reweighted(
     solver: SecondOrder, penalty: Penalty, width: int, start: _core.Factors | None
 ) -> _core.Factors:
@@ -91,7 +91,7 @@ def reweighted(
         last = min(level / solver.largest_ridge, 1.0) / 3
         solver.relax(ridges=(*(r for r in _core.RIDGE_PATH if r > last), max(last, _FLOOR)))
     best, lowest = minimised(solver, penalty, level)
-    # Where f is flat, nothing pulls a spurious column back to zero.
+    # Where f is flat, no gradient shrinks a spurious column to zero.
     while best.rank > 1 and not control.stop_reason:
         kernel.set_estimate(leading(best, best.rank - 1))
         fewer, objective = minimised(solver, penalty, level, give_up_above=lowest)
@@ -102,10 +102,13 @@ def reweighted(
     return best if lowest < solver.energy else leading(best, 0)
 
 
+_VANISHING = 1e-2  # Of the level. A singular value below this that still falls tends to zero.
+
+
 def minimised(
     solver: SecondOrder, penalty: Penalty, level: float, give_up_above: float = math.inf
 ) -> tuple[_core.Factors, float]:
-    """Each step lowers a tangent of f, and so f itself, which lies below its tangents."""
+    """Majorise-minimise: each step lowers a tangent of the concave f, and so f itself."""
     kernel, objective = solver.kernel, math.inf
     for count in solver.control:
         before, squares, last = kernel.singular_values(), solver.squares, objective
@@ -119,13 +122,15 @@ def minimised(
         done |= (
             last - objective <= solver.control.tol * objective and solver.squares > 0.9 * squares
         )
-        dead = int(
+        vanishing = int(
             np.cumprod(
-                ((s < _DEAD * level) & (s < 0.9 * before) | (s < 1e-3 * _DEAD * level))[:0:-1]
+                ((s < _VANISHING * level) & (s < 0.9 * before) | (s < 1e-3 * _VANISHING * level))[
+                    :0:-1
+                ]
             ).sum()
         )
-        if dead:
-            kernel.set_estimate(leading(kernel.estimate(), len(s) - dead))
+        if vanishing:
+            kernel.set_estimate(leading(kernel.estimate(), len(s) - vanishing))
         elif done or (count > 5 and objective * (1 - 100 * gain) > give_up_above):
             break
     return kernel.estimate(), objective

@@ -1,4 +1,4 @@
-"""Checked data in blocks. Each question about it is one pass."""
+"""Checked data in blocks. Each query is one pass."""
 
 import math
 from collections.abc import Callable
@@ -15,8 +15,6 @@ from ..interface import Observed, Product, T
 from . import tasks
 from .kernel_passes import Passes
 from .store import BlockStore, Source, located
-
-_SIZE_SAMPLE = 64  # Twice what typical_sizes takes from a line.
 
 
 @dataclass
@@ -100,11 +98,14 @@ class BlockData(Observed):
 
     def typical_sizes(self) -> tuple[Array, Array]:
         own = np.concatenate(self._ask(tasks.row_sizes))
-        # The lines that the kernel would sample first, placed so that it meets them in that order.
-        count = min(math.ceil(_SIZE_SAMPLE / self.occupancy()), len(own))
+        sample_size = 64  # Twice what the kernel's typical_sizes reads of a row or column.
+        # The major indices that the kernel would sample first, in the order that it reads them.
+        count = min(math.ceil(sample_size / self.occupancy()), len(own))
         wanted = np.empty(count, int)
         wanted[_core.sampling_order(count, count)] = _core.sampling_order(len(own), count)
-        sample = self.lines(self._axis, np.sort(wanted)).lines(0, wanted.argsort().argsort())
+        sample = self.take_as_rows(self._axis, np.sort(wanted)).take_as_rows(
+            0, wanted.argsort().argsort()
+        )
         return self._ordered(own, sample.typical_sizes()[1])
 
     def linear_map(self) -> _core.LinearMap:
@@ -124,20 +125,20 @@ class BlockData(Observed):
         numbers = np.arange(0, self.count, self.count // count + 1)
         return _entries(self._main, self._axis, self._counts[self._axis], numbers)
 
-    def lines(self, axis: int, indices: Array) -> Observations:
+    def take_as_rows(self, axis: int, indices: Array) -> Observations:
         store = self._store(axis)
         own = {i: (0, rows) for i, rows in located(indices, store.edges).items()}
-        return stacked(store.run(tasks.asked, Observations.lines, own).pieces)
+        return stacked(store.run(tasks.asked, Observations.take_as_rows, own).pieces)
 
     def submatrix(self, rows: Array, cols: Array) -> Observations:
-        lines, positions = self._ordered(rows, cols)
-        own = {i: (part, positions) for i, part in located(lines, self._main.edges).items()}
+        major, minor = self._ordered(rows, cols)
+        own = {i: (part, minor) for i, part in located(major, self._main.edges).items()}
         found = stacked(self._main.run(tasks.asked, Observations.submatrix, own).pieces)
-        return found.lines(1, np.arange(len(rows))) if self._axis else found
+        return found.take_as_rows(1, np.arange(len(rows))) if self._axis else found
 
-    def map_rows(self, question: Callable[[Observations], T]) -> list[T]:
+    def map_rows(self, function: Callable[[Observations], T]) -> list[T]:
         rows = self._store(0)
-        return rows.run(tasks.asked, question, rows.each(())).pieces
+        return rows.run(tasks.asked, function, rows.each(())).pieces
 
     def without_cells(self, rows: Array, cols: Array) -> Self:
         return self._edited(
@@ -148,29 +149,29 @@ class BlockData(Observed):
         sides = rows, cols
         return self._edited(_scaled, lambda store, axis: (sides[1 - axis], store.cut(sides[axis])))
 
-    def marks(self) -> Self:
-        return self._edited(_marks, lambda store, _: (None, store.each()))
+    def indicator(self) -> Self:
+        return self._edited(_indicator, lambda store, _: (None, store.each()))
 
     def gathered(self) -> Observations:
         size = self.count if self._source.is_sparse else math.prod(self.shape)
         require_memory(40 * size, "a second-order fit", 'use method="als"')
-        whole = self.lines(self._axis, np.arange(self.shape[self._axis]))
+        whole = self.take_as_rows(self._axis, np.arange(self.shape[self._axis]))
         weights = whole.weights if self.is_weighted else None
         if self._axis == 0:
             return Observations(whole.values, weights, whole.pattern)
         return Observations(whole.values.T, None if weights is None else weights.T)
 
-    def robust_lines(self, axis: int, indices: Array, basis: Array) -> Array:
+    def robust_coefficients(self, axis: int, indices: Array, basis: Array) -> Array:
         if axis == self._axis:
             own = located(indices, self._main.edges)
             return np.concatenate(self._main.run(tasks.robust_rows, basis, own).pieces)
-        # Lines that cross the blocks come to this process, as many at a time as fit.
+        # Rows or columns that cross the blocks come to this process, as many at a time as fit.
         step = max(memory_limit() // (200 * len(basis)), 1)
         found = []
         for first in range(0, len(indices), step):
             batch = indices[first : first + step]
             part = stacked(self._ask(_columns, batch))
-            found.append(part.robust_lines(1, np.arange(len(batch)), basis))
+            found.append(part.robust_coefficients(1, np.arange(len(batch)), basis))
         return np.concatenate(found)
 
     def gross_errors(
@@ -203,11 +204,11 @@ class BlockData(Observed):
         return self._source.large_outputs(outliers)
 
     def _ordered(self, first: Array, second: Array) -> tuple[Array, Array]:
-        """Turns rows and columns into the blocks' lines and positions, or back."""
+        """Turns rows and columns into the blocks' major and minor axes, or back."""
         return (second, first) if self._axis else (first, second)
 
-    def _ask(self, question: Callable[..., Any], *arguments: object) -> list[Any]:
-        return self._main.run(tasks.asked, question, self._main.each(arguments)).pieces
+    def _ask(self, function: Callable[..., Any], *arguments: object) -> list[Any]:
+        return self._main.run(tasks.asked, function, self._main.each(arguments)).pieces
 
     def _edited(
         self, edit: tasks.Edit, arguments: Callable[[BlockStore, int], tuple[Any, dict[int, Any]]]
@@ -224,25 +225,25 @@ def _entries(
     own = located(numbers, np.append(0, np.cumsum(counts))[store.edges])
     found = store.run(tasks.asked, Observations.entries, {i: (own[i],) for i in own}).pieces
     shifted = [(part[0] + store.edges[i], *part[1:]) for i, part in zip(own, found, strict=True)]
-    lines, positions, values, weights = map(np.concatenate, zip(*shifted, strict=True))
-    return (positions, lines, values, weights) if axis else (lines, positions, values, weights)
+    major, minor, values, weights = map(np.concatenate, zip(*shifted, strict=True))
+    return (minor, major, values, weights) if axis else (major, minor, values, weights)
 
 
 def _by_block(
     store: BlockStore, axis: int, rows: Array, cols: Array, *values: Array
 ) -> dict[int, tuple[Array, ...]]:
-    """Cells as each block's own lines and positions, with any values."""
-    lines, positions = (cols, rows) if axis else (rows, cols)
-    order = np.lexsort((positions, lines))
-    parts = np.split(order, lines[order].searchsorted(store.edges[1:-1]))
+    """Cells as each block's own major and minor indices, with any values."""
+    major, minor = (cols, rows) if axis else (rows, cols)
+    order = np.lexsort((minor, major))
+    parts = np.split(order, major[order].searchsorted(store.edges[1:-1]))
     return {
-        i: (lines[part] - store.edges[i], *(array[part] for array in (positions, *values)))
+        i: (major[part] - store.edges[i], *(array[part] for array in (minor, *values)))
         for i, part in enumerate(parts)
     }
 
 
 def _columns(data: Observations, indices: Array) -> Observations:
-    return data.lines(1, indices).lines(1, np.arange(data.shape[0]))
+    return data.take_as_rows(1, indices).take_as_rows(1, np.arange(data.shape[0]))
 
 
 def _without(data: Observations, _: None, cells: tuple[Array, ...]) -> Observations:
@@ -253,5 +254,5 @@ def _scaled(data: Observations, cols: Array, rows: Array) -> Observations:
     return data.scaled(rows, cols)
 
 
-def _marks(data: Observations, _: None, __: None) -> Observations:
-    return data.marks()
+def _indicator(data: Observations, _: None, __: None) -> Observations:
+    return data.indicator()

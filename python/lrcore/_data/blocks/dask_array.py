@@ -32,13 +32,13 @@ class ArraySource(Source):
         weights: MatrixLike,
         missing: Sequence[float],
     ) -> None:
-        self.name, self.shape = name, check_shape(name, _known(name, values).shape)
+        self.name, self.shape = name, check_shape(name, _with_known_shape(name, values).shape)
         self.dtype, self._missing = working_dtype(name, values.dtype), missing
         (m, n), (down, across) = self.shape, values.numblocks
         self.axis = int(across > 1 and (down == 1 or n > 4 * m))
         self._chunks = values.chunks
         self._arrays = [values] + [
-            None if array is None else broadcast(label, _known(label, array), self.shape)
+            None if array is None else broadcast(label, _with_known_shape(label, array), self.shape)
             for label, array in (("mask", mask), ("weights", weights))
         ]
         self._client = active_client()
@@ -65,12 +65,12 @@ class ArraySource(Source):
         return lazy, partial(lazy_product, self._chunks)
 
     def _cuts(self, axis: int) -> Array:
-        lines, chunks = self.shape[axis], self._chunks
-        edges = block_edges(lines, 8 * self.shape[1 - axis])
+        size, chunks = self.shape[axis], self._chunks
+        edges = block_edges(size, 8 * self.shape[1 - axis])
         if axis == self.axis and len(chunks[1 - axis]) == 1 and self._client is not None:
             return np.unique(np.cumsum((0, *chunks[axis])))
-        count = max(len(edges) - 1, min(len(chunks[self.axis]), lines))
-        return np.arange(count + 1) * lines // count
+        count = max(len(edges) - 1, min(len(chunks[self.axis]), size))
+        return np.arange(count + 1) * size // count
 
     def _delayed(self, axis: int) -> list[Any]:
         edges = self._edges[axis]
@@ -115,7 +115,7 @@ def lazy_product(chunks: Any, left: Array, right: Array) -> Any:
     )
 
 
-def _known(name: str, array: MatrixLike) -> Any:
+def _with_known_shape(name: str, array: MatrixLike) -> Any:
     if not is_dask(array):
         return da.from_array(as_array(name, array))
     if not isinstance(array, da.Array):

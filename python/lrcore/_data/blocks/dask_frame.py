@@ -19,7 +19,7 @@ from .placement import seceded
 from .store import BlockStore, LocalStore, Source
 from .tasks import Block, Task
 
-_BLOCK_ENTRIES = 4_000_000
+_BLOCK_ENTRIES = 4_000_000  # About 50 MB: small for a worker, and large for a task's overhead.
 _Triplets = tuple[Array, Array, Array]
 
 
@@ -149,15 +149,15 @@ def _store(
 
 
 def _split(edges: Array, axis: int, triplets: _Triplets) -> list[_Triplets]:
-    """The entries of each block, with its lines numbered from zero. NaN is a gap."""
-    lines, positions, values = triplets[axis], triplets[1 - axis], triplets[2]
+    """The entries of each block, with its major indices counted from zero. NaN is a gap."""
+    major, minor, values = triplets[axis], triplets[1 - axis], triplets[2]
     count = len(edges) - 1
-    placed = (edges.searchsorted(lines, "right") - 1).astype(np.min_scalar_type(count))
+    placed = (edges.searchsorted(major, "right") - 1).astype(np.min_scalar_type(count))
     placed[np.isnan(values)] = count
     order = placed.argsort(kind="stable")
     groups = np.split(order, np.cumsum(np.bincount(placed, minlength=count))[:count])
     return [
-        (_narrowed(lines[at] - int(first)), _narrowed(positions[at]), values[at])
+        (_narrowed(major[at] - int(first)), _narrowed(minor[at]), values[at])
         for first, at in zip(edges[:-1], groups, strict=False)
     ]
 
@@ -169,6 +169,6 @@ def _narrowed(indices: Array) -> Array:
 def _block(name: str, shape: tuple[int, int], *pieces: _Triplets) -> Block:
     from scipy.sparse import coo_array
 
-    lines, positions, values = map(np.concatenate, zip(*pieces, strict=True))
-    pattern, values = compress(name, coo_array((values, (lines, positions)), shape=shape))
+    major, minor, values = map(np.concatenate, zip(*pieces, strict=True))
+    pattern, values = compress(name, coo_array((values, (major, minor)), shape=shape))
     return Block(Observations(values, None, pattern).checked(name))

@@ -16,8 +16,8 @@ from .placement import Placement, seceded
 from .store import BlockStore
 from .tasks import Block, Edit, Multiplier, Part, Task, joined
 
-_FAN_IN = 16
-_PATIENCE = 0.5  # Seconds between checks that the workers are alive.
+_FAN_IN = 16  # Results are joined in a tree, so that the client fetches at most this many.
+_POLL_SECONDS = 0.5  # Between checks that the workers are alive.
 # A task's arguments are factors, which are meant to travel.
 QUIET = {"distributed.admin.large-graph-warning-threshold": "1 TiB"}
 
@@ -57,7 +57,7 @@ class ClusterStore(BlockStore):
         futures = self._submit(task, shared, own)
         parts, pending = self._gathering([futures[index] for index in own])
         try:
-            while wait([pending], _PATIENCE).not_done:
+            while wait([pending], _POLL_SECONDS).not_done:
                 # A task would wait for ever for a worker that has gone.
                 if moved := {
                     index: own[index] for index in self._placement.settle() if index in own

@@ -12,7 +12,7 @@ from ..._support import Array
 from .store import BlockStore
 from .tasks import Part, kernel_pass
 
-_MOST_REPLAYS = 5
+_MOST_REPLAYS = 5  # Workers that lose blocks this often in one pass are short of memory.
 _Step = tuple[list[Array], Array]
 
 
@@ -32,14 +32,14 @@ class Passes:
             self._log.close()
 
     def __call__(
-        self, axis: int, common: list[Array], lines: Array, step: int
+        self, axis: int, common: list[Array], factor: Array, step: int
     ) -> tuple[Array, Array]:
         store = self._store(axis)
         if step == 0:
             self._owner = secrets.token_hex(8)
         if step >= 0 and store.may_lose_caches:
-            self._record((common, lines), step)
-        result = self._run(store, (common, lines), step, store.each())
+            self._record((common, factor), step)
+        result = self._run(store, (common, factor), step, store.each())
         for _ in range(_MOST_REPLAYS):
             if not (stale := [i for i, piece in enumerate(result.pieces) if piece is None]):
                 return np.concatenate(result.pieces), np.asarray(result.total)

@@ -18,7 +18,7 @@ from .tasks import Task, asked, dense_block
 
 
 class MappedSource(Source):
-    """Reads along the contiguous lines, unless `cuts` gives the axis and the edges."""
+    """Reads contiguous rows or columns, unless `cuts` gives the axis and the edges."""
 
     def __init__(
         self,

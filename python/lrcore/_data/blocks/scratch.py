@@ -1,6 +1,5 @@
 """Arrays on disk, which take memory only while they are in use."""
 
-import errno
 import mmap
 import os
 import tempfile
@@ -10,11 +9,8 @@ from typing import IO
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ..._support import Array, MatrixLike, memory_limit
+from ..._support import UNSUPPORTED, Array, MatrixLike, memory_limit
 from ..arrays import as_array
-
-_CANNOT_RESERVE = (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS)  # The file system has no such call.
-_WRITE_BYTES = 1 << 20  # Enough for a write to run at the disk's speed.
 
 
 def fits(size: float) -> bool:
@@ -22,10 +18,10 @@ def fits(size: float) -> bool:
     return 3 * size <= memory_limit()
 
 
-def block_edges(lines: int, line_bytes: int) -> Array:
+def block_edges(rows: int, row_bytes: int) -> Array:
     """Where to cut, so that a block and a few copies of it are a small part of the memory."""
-    step = max(min(memory_limit() // 32, 1 << 27) // line_bytes, 1)
-    return np.append(np.arange(0, lines, step), lines)
+    step = max(min(memory_limit() // 32, 1 << 27) // row_bytes, 1)
+    return np.append(np.arange(0, rows, step), rows)
 
 
 def is_large_map(value: object) -> bool:
@@ -58,9 +54,10 @@ def _reserve(descriptor: int, offset: int, size: int) -> None:
             os.posix_fallocate(descriptor, offset, size)
             return
         except OSError as error:
-            if error.errno not in _CANNOT_RESERVE:
+            if error.errno not in UNSUPPORTED:
                 raise
-    zeros, end = memoryview(bytes(_WRITE_BYTES)), offset + size
+    mebibyte = 1 << 20  # Enough for a write to run at the disk's speed.
+    zeros, end = memoryview(bytes(mebibyte)), offset + size
     while offset < end:
         offset += os.pwrite(descriptor, zeros[: end - offset], offset)
 

@@ -1,4 +1,7 @@
-"""Where blocks come from, and where they are kept."""
+"""Where blocks come from, and where they are kept.
+
+As in SciPy's compressed formats, the major axis is the one that is cut, and the minor the other.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
@@ -15,7 +18,7 @@ from .tasks import Block, Edit, Multiplier, Part, Task, joined
 
 
 class BlockStore(ABC):
-    """The blocks of one side. Block i holds lines edges[i] to edges[i + 1]."""
+    """The blocks of one side. Block i holds the rows, or the columns, edges[i] to edges[i + 1]."""
 
     edges: Array
     may_lose_caches = False
@@ -32,9 +35,9 @@ class BlockStore(ABC):
         """The same value for every block."""
         return dict.fromkeys(range(len(self.edges) - 1), value)
 
-    def cut(self, lines: Array) -> dict[int, Array]:
-        """Each block's rows of an array with a row for each line."""
-        return {i: lines[a:b] for i, (a, b) in enumerate(pairwise(self.edges))}
+    def cut(self, array: Array) -> dict[int, Array]:
+        """Each block's rows of an array that has a row for each of the side's indices."""
+        return {i: array[a:b] for i, (a, b) in enumerate(pairwise(self.edges))}
 
 
 def located(indices: Array, edges: Array) -> dict[int, Array]:

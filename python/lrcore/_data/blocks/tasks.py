@@ -1,4 +1,4 @@
-"""One block of lines, and the tasks that run on it. A task's result never depends on a cache."""
+"""One block of rows or columns, and its tasks, whose results never depend on a cache."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -24,7 +24,7 @@ class Multiplier:
 
 @dataclass(eq=False)
 class Block:
-    """Some lines of the matrix, as contiguous rows. A store lends the multiplier for a task."""
+    """Some rows or columns, as contiguous rows. A store lends the multiplier for a task."""
 
     observed: Observations
     multiplier: Multiplier | None = None
@@ -86,7 +86,7 @@ def census(block: Block, _: None, __: None) -> Part:
     return Part([summary], kernel.col_counts())
 
 
-def kernel_pass(block: Block, shared: tuple[list[Array], str, int], lines: Array) -> Part:
+def kernel_pass(block: Block, shared: tuple[list[Array], str, int], factor: Array) -> Part:
     """A pass of AdmSweep or Als. The piece is None if the multiplier is not ready for this step."""
     common, owner, step = shared
     cache, state = block.multiplier or Multiplier(), None
@@ -99,7 +99,7 @@ def kernel_pass(block: Block, shared: tuple[list[Array], str, int], lines: Array
         state = cache.values = cache.values if cache.values.flags.writeable else cache.values.copy()
         if step == 0:
             state[:] = 0
-    result, sums = _core.run_block(block.observed.kernel, common, lines, state)
+    result, sums = _core.run_block(block.observed.kernel, common, factor, state)
     if step >= 0:
         cache.stamp = owner, step + 1
     return Part([result], sums)
@@ -115,9 +115,9 @@ def transpose_times(block: Block, _: None, x: Array) -> Part:
     return Part([], block.observed.linear_map().apply(x, True))
 
 
-def asked(block: Block, question: Callable[..., Any], arguments: tuple[Any, ...]) -> Part:
+def asked(block: Block, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Part:
     """What a function of the observations gives, as a piece."""
-    return Part([question(block.observed, *arguments)])
+    return Part([function(block.observed, *arguments)])
 
 
 def column_groups(data: Observations) -> Array:
@@ -132,7 +132,7 @@ def row_sizes(data: Observations) -> Array:
 
 def robust_rows(block: Block, basis: Array, rows: Array) -> Part:
     """Robust coefficients for some rows."""
-    return Part([block.observed.robust_lines(0, rows, basis)])
+    return Part([block.observed.robust_coefficients(0, rows, basis)])
 
 
 def count_errors(block: Block, shared: tuple[Array, float], left: Array) -> Part:

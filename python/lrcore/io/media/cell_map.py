@@ -8,7 +8,6 @@ from ..._data import Labels
 from ..._support import Array, require
 
 _MOST_BINS = 600  # Along each side. A bin shows the worst of its cells.
-_MOST_NAMES = 60
 _KINDS = {"kept": "#eeeeee", "filled": "#3b75af", "flagged": "#c0392b"}
 PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 
@@ -38,11 +37,12 @@ class CellMap:
             interpolation="nearest",
             extent=(-0.5, n - 0.5, m - 0.5, -0.5),
         )
+        most_ticks = 20, 60  # Row names, and column names, that stay legible.
         for side, size, names, most in zip(
             (axes.yaxis, axes.xaxis),
             self._shape,
             labels or (None, None),
-            (_MOST_NAMES // 3, _MOST_NAMES),
+            most_ticks,
             strict=True,
         ):
             places = range(0, size, -(-size // most))

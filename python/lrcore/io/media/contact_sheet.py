@@ -6,25 +6,24 @@ from pathlib import Path
 from ..._support import Array, require
 from .images import to_bytes
 
-_CELL_WIDTH, _CELL_HEIGHT, _GAP, _LABEL = 280, 280, 4, 22
-
 
 def write_sheet(path: Path, rows: Mapping[str, Sequence[Array]]) -> None:
     """Write one labelled row of images for each item."""
     images, draw, fonts = (
         require(f"PIL.{name}", "cli") for name in ("Image", "ImageDraw", "ImageFont")
     )
+    side, gap, label_height = 280, 4, 22  # In pixels. An image fits in a square of this side.
     height, width = next(iter(rows.values()))[0].shape[:2]
     columns = max(map(len, rows.values()))
-    scale = min(_CELL_WIDTH / width, _CELL_HEIGHT / height, 6 * _CELL_WIDTH / (columns * width))
+    scale = min(side / width, side / height, 6 * side / (columns * width))
     cell = max(round(width * scale), 1), max(round(height * scale), 1)
-    pitch = cell[0] + _GAP, cell[1] + _GAP + _LABEL
-    sheet = images.new("RGB", (columns * pitch[0] + _GAP, len(rows) * pitch[1]), "white")
+    pitch = cell[0] + gap, cell[1] + gap + label_height
+    sheet = images.new("RGB", (columns * pitch[0] + gap, len(rows) * pitch[1]), "white")
     pen, font = draw.Draw(sheet), fonts.load_default(15)
     resampling = images.Resampling.NEAREST if scale > 2 else images.Resampling.LANCZOS
     for row, (label, pictures) in enumerate(rows.items()):
-        pen.text((_GAP, row * pitch[1] + 2), label, "black", font)
+        pen.text((gap, row * pitch[1] + 2), label, "black", font)
         for column, picture in enumerate(pictures):
             tile = images.fromarray(to_bytes(picture)).resize(cell, resampling)
-            sheet.paste(tile, (_GAP + column * pitch[0], row * pitch[1] + _LABEL))
+            sheet.paste(tile, (gap + column * pitch[0], row * pitch[1] + label_height))
     sheet.save(path)

@@ -12,7 +12,6 @@ from .page import Header, Page
 from .tiff import is_tiff, tiff_headers, tiff_pages
 
 _GREY_MODES = {"1", "L", "LA", "I", "F", "I;16", "I;16B", "I;16L"}
-_ORIENTATION_TAG = 274
 
 
 def read_headers(path: Path) -> list[Header]:
@@ -20,8 +19,9 @@ def read_headers(path: Path) -> list[Header]:
     if is_tiff(path):
         return tiff_headers(path)
     with _opened(path) as image:
+        orientation = require("PIL.ExifTags", "cli").Base.Orientation
         # A PNG may keep its orientation after its pixels.
-        turned = image.format != "PNG" and image.getexif().get(_ORIENTATION_TAG, 1) > 4
+        turned = image.format != "PNG" and image.getexif().get(orientation, 1) > 4
         size = image.size[::-1] if turned else image.size
         return [Header(size, image.mode not in _GREY_MODES, _stored_type(image))]
 

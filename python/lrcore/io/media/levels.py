@@ -50,7 +50,7 @@ class Levels:
 
 
 def _extent(image: Array) -> Array:
-    """Rows for the least and the greatest: of what two neighbours reach, and of any pixel.
+    """Rows for the least and the greatest: of pairs of neighbours, and of any pixel.
 
     So a hot or a dead pixel does not set the scale, and a small object does.
     """

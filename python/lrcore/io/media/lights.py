@@ -13,11 +13,6 @@ from ..tables import find_layout, measured_columns, read_grid
 from ..tables.delimited import decode
 from .image_stack import list_images
 
-# DiLiGenT ships a picture of the true normals among the photographs.
-_GROUND_TRUTH = "normal_gt"
-_NUMBER = r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?"
-_LP_LINE = re.compile(rf"(.+?)\s+({_NUMBER})\s+({_NUMBER})\s+({_NUMBER})")
-
 
 @dataclass(frozen=True)
 class Capture:
@@ -40,7 +35,8 @@ def read_capture(source: Path, lights_path: Path | None) -> Capture:
 
     images = None
     if source.is_dir():
-        images = [p for p in list_images(source)[0] if p.stem.lower() != _GROUND_TRUTH]
+        # DiLiGenT ships a picture of the true normals among the photographs.
+        images = [p for p in list_images(source)[0] if p.stem.lower() != "normal_gt"]
         if listing := only("filenames.txt"):
             names = [line for _, line in _lines(listing)]
             images = [images[index] for index in _matched(listing, names, images)]
@@ -81,9 +77,10 @@ def _read_lp(path: Path) -> tuple[list[str], Array]:
     """A count, and then a file's name and x y z on each line. Names may hold spaces."""
     lines = _lines(path)
     count = int(lines.pop(0)[1]) if lines and lines[0][1].isdecimal() else len(lines)
+    coordinate = r"\s+([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?)"
     names, lights = [], []
     for number, line in lines:
-        parts = _LP_LINE.fullmatch(line.replace("\N{MINUS SIGN}", "-"))
+        parts = re.fullmatch("(.+?)" + 3 * coordinate, line.replace("\N{MINUS SIGN}", "-"))
         if parts is None:
             raise ValueError(f"line {number} of {path} is not a file's name and x y z: {line!r}")
         names.append(parts[1])

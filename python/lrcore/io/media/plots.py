@@ -6,8 +6,6 @@ import numpy as np
 
 from ..._support import Array, require
 
-_MOST_TRACKS = 400
-
 
 def write_scene_plot(
     path: Path, given: Array, completed: Array, flagged: Array, points: Array
@@ -15,7 +13,8 @@ def write_scene_plot(
     """Draw the tracks as given and as completed, and the points from the front and from above."""
     figure = require("matplotlib.figure", "cli").Figure((16, 4.4), layout="constrained")
     before, after, front, top = figure.subplots(1, 4)
-    some = slice(None, None, given.shape[1] // _MOST_TRACKS + 1)
+    most_tracks = 400  # More would hide one another.
+    some = slice(None, None, given.shape[1] // most_tracks + 1)
     low, high = np.nanquantile(given, [0.01, 0.99], axis=(0, 1))
     low, high = low - 0.3 * (high - low), high + 0.3 * (high - low)
     for axes, tracks, title in (

@@ -11,9 +11,6 @@ from typing import Any
 from ..._support import require
 from .video import exact, open_container
 
-_COPIED = {"aac", "mp3", "ac3", "eac3", "alac"}  # What players accept in MP4; the rest becomes AAC.
-_AAC_RATE = 48_000  # Video's usual rate, for sound at one that AAC lacks.
-
 
 class Soundtrack:
     """Every sound stream of a file, written to `target` with the time `origin` moved to zero.
@@ -32,12 +29,12 @@ class Soundtrack:
             with self._noting_faults():
                 self._add(stream)
         self._times = self._transferred()
-        self._reached = -math.inf
+        self._written_until = -math.inf
 
     def copy_until(self, seconds: Fraction | float) -> None:
         """Write the sound up to a time, so that the file interleaves it with the frames."""
-        while self._reached < seconds:
-            self._reached = next(self._times, math.inf)
+        while self._written_until < seconds:
+            self._written_until = next(self._times, math.inf)
 
     def finish(self) -> None:
         """Write the rest."""
@@ -65,7 +62,8 @@ class Soundtrack:
             output = self._copies[stream.index] = self._target.add_stream_from_template(stream)
         else:
             rates = self._av.Codec("aac", "w").audio_rates
-            rate = codec.sample_rate if codec.sample_rate in rates else _AAC_RATE
+            usual_rate = 48_000  # In video. It is for sound at a rate that AAC lacks.
+            rate = codec.sample_rate if codec.sample_rate in rates else usual_rate
             layout = {1: "mono", 6: "5.1", 8: "7.1"}.get(codec.layout.nb_channels, "stereo")
             output = self._target.add_stream("aac", rate, layout=layout)
             self._encoders[stream.index] = _Encoder(output)
@@ -75,7 +73,8 @@ class Soundtrack:
     def _can_copy(self, stream: Any) -> bool:
         """Whether the target's format holds this stream as it is."""
         codec = stream.codec_context
-        if codec.codec.canonical_name not in _COPIED:
+        # What players accept in MP4; the rest becomes AAC.
+        if codec.codec.canonical_name not in {"aac", "mp3", "ac3", "eac3", "alac"}:
             return False
         # A muxer refuses a stream only as it writes the header, which would end the whole file.
         try:

@@ -11,33 +11,11 @@ import numpy as np
 from ..._support import Array, require, require_memory, warn
 from .page import Header, Page
 
-_MAGIC = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
-_ORIENTATION_TAG = 274
-# By that tag's value: whether to transpose, and then the steps down and across.
-_UPRIGHT = {
-    2: (False, 1, -1),
-    3: (False, -1, -1),
-    4: (False, -1, 1),
-    5: (True, 1, 1),
-    6: (True, 1, -1),
-    7: (True, -1, -1),
-    8: (True, -1, 1),
-}
-_WHITE_IS_ZERO, _BLACK_IS_ZERO, _RGB, _PALETTE, _CMYK, _YCBCR, _LAB = 0, 1, 2, 3, 5, 6, 8
-_CHANNELS = {_RGB: 3, _PALETTE: 1, _CMYK: 4, _YCBCR: 3, _LAB: 3}
-_JPEG_COMPRESSIONS = (6, 7)  # Their decoder gives RGB for YCbCr.
-_ALPHA_SAMPLES = (1, 2)  # Associated and unassociated.
-# tifffile's codes for time, depth and two unnamed axes. ImageJ saves any plain stack as depth.
-_SEQUENCE_AXES = ("T", "Z", "I", "Q")
-# In these, tifffile's series only tell how the pages were written. Other formats declare theirs.
-_UNDECLARED_SERIES = ("generic", "shaped")
-_SERIES = "series"
-
 
 def is_tiff(path: Path) -> bool:
     """By the file's first bytes, whatever its name."""
     with path.open("rb") as file:
-        return file.read(len(_MAGIC[0])) in _MAGIC
+        return file.read(4) in (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
 
 def tiff_headers(path: Path) -> list[Header]:
@@ -109,12 +87,13 @@ def _check_axes(path: Path, file: Any, first: Any) -> None:
         if series.keyframe.shaped[2:4] == first.shaped[2:4]
         and any(page is not None and page.parent is file for page in series)
     ]
-    doubted: dict[str, int] = {}
+    non_sequence_axes: dict[str, int] = {}
     for series in every:
         sizes = zip(series.axes, series.shape, strict=True)
         axes = [(axis, size) for axis, size in sizes if axis not in "YXS"]
-        if series.kind not in _UNDECLARED_SERIES:
-            axes.insert(0, (_SERIES, len(every)))
+        # In these, tifffile's series only tell how the pages were written. Others declare theirs.
+        if series.kind not in ("generic", "shaped"):
+            axes.insert(0, ("series", len(every)))
         axes = [(axis, size) for axis, size in axes if size > 1]
         if len(axes) > 1:
             listed = ", ".join(f"{axis}={size}" for axis, size in axes)
@@ -122,8 +101,11 @@ def _check_axes(path: Path, file: Any, first: Any) -> None:
                 f"its pages run along several axes ({listed}); "
                 "save one position, channel or slice as a stack"
             )
-        doubted |= {names.get(a, a): size for a, size in axes if a not in _SEQUENCE_AXES}
-    for name, size in doubted.items():
+        # Time, depth and two unnamed axes are sequences. ImageJ saves any plain stack as depth.
+        non_sequence_axes |= {
+            names.get(a, a): size for a, size in axes if a not in ("T", "Z", "I", "Q")
+        }
+    for name, size in non_sequence_axes.items():
         warn(
             "pages_not_a_sequence",
             f"{path} declares its pages as {size} {name.removesuffix('s')}s, not as time or depth; "
@@ -142,14 +124,25 @@ def _is_one_block(file: Any) -> bool:
     )
 
 
+def _colour_model(page: Any) -> str:
+    """tifffile's name for the photometric interpretation. "SEPARATED" is CMYK."""
+    names = {model.value: model.name for model in require("tifffile", "cli").PHOTOMETRIC}
+    return str(names.get(page.photometric, page.photometric))
+
+
+def _alpha_samples(page: Any) -> int:
+    kinds = require("tifffile", "cli").EXTRASAMPLE
+    return sum(kind in (kinds.ASSOCALPHA, kinds.UNASSALPHA) for kind in page.extrasamples)
+
+
 def _channels(page: Any) -> int:
     """The samples of a pixel that make its colour."""
-    if page.photometric in _CHANNELS:
-        return _CHANNELS[page.photometric]
-    if page.photometric not in (_WHITE_IS_ZERO, _BLACK_IS_ZERO):
-        name = getattr(page.photometric, "name", page.photometric)
-        raise ValueError(f"its colour model is {name}; save it as grey or RGB")
-    bands = int(page.samplesperpixel) - sum(kind in _ALPHA_SAMPLES for kind in page.extrasamples)
+    model = _colour_model(page)
+    if channels := {"RGB": 3, "PALETTE": 1, "SEPARATED": 4, "YCBCR": 3, "CIELAB": 3}.get(model):
+        return channels
+    if model not in ("MINISWHITE", "MINISBLACK"):
+        raise ValueError(f"its colour model is {model}; save it as grey or RGB")
+    bands = int(page.samplesperpixel) - _alpha_samples(page)
     if bands not in (1, 3):
         raise ValueError(f"it has {bands} bands; save one, or three as RGB")
     return bands
@@ -159,7 +152,7 @@ def _header(page: Any) -> Header:
     if page.dtype is None or page.dtype.kind not in "buif" or page.imagedepth > 1:
         raise ValueError("its pages are not flat pictures of real numbers")
     size = page.imagewidth, page.imagelength
-    is_palette = page.photometric == _PALETTE
+    is_palette = _colour_model(page) == "PALETTE"
     dtype = np.dtype(np.uint8) if is_palette or page.bitspersample < 8 else page.dtype
     return Header(
         size[::-1] if _upright(page)[0] else size, is_palette or _channels(page) > 1, dtype
@@ -167,7 +160,16 @@ def _header(page: Any) -> Header:
 
 
 def _upright(page: Any) -> tuple[bool, int, int]:
-    return _UPRIGHT.get(page.tags.valueof(_ORIENTATION_TAG), (False, 1, 1))
+    """By the Orientation tag: whether to transpose, and then the steps down and across."""
+    return {
+        2: (False, 1, -1),
+        3: (False, -1, -1),
+        4: (False, -1, 1),
+        5: (True, 1, 1),
+        6: (True, 1, -1),
+        7: (True, -1, -1),
+        8: (True, -1, 1),
+    }.get(page.tags.valueof("Orientation"), (False, 1, 1))
 
 
 def _page(page: Any, samples: Array) -> Page:
@@ -178,15 +180,15 @@ def _page(page: Any, samples: Array) -> Page:
     samples = (samples.swapaxes(0, 1) if transposed else samples)[::down, ::across]
     channels = _channels(page)
     pixels = _grey_or_rgb(page, samples[..., :channels])
-    has_alpha = samples.shape[2] > channels and any(k in _ALPHA_SAMPLES for k in page.extrasamples)
+    has_alpha = samples.shape[2] > channels and _alpha_samples(page)
     return Page(
         pixels[..., 0] if pixels.shape[2] == 1 else pixels, samples[..., -1] if has_alpha else None
     )
 
 
 def _grey_or_rgb(page: Any, samples: Array) -> Array:
-    model, white = page.photometric, 2**page.bitspersample - 1
-    if model == _PALETTE:
+    model, white = _colour_model(page), 2**page.bitspersample - 1
+    if model == "PALETTE":
         # Its entries should have 16 bits, but some programs write 8.
         palette = page.colormap.T >> (8 if page.colormap.max() > 255 else 0)
         return np.take(palette.astype(np.uint8), samples[..., 0], axis=0)
@@ -194,14 +196,16 @@ def _grey_or_rgb(page: Any, samples: Array) -> Array:
         samples, white = np.rint(samples * (255 / white)).astype(np.uint8), 255
     # The sum of a value and its negative image.
     full = {"u": white, "i": -1, "f": 1}[samples.dtype.kind]
-    if model == _WHITE_IS_ZERO:
+    if model == "MINISWHITE":
         return np.asarray(full - samples, samples.dtype)
-    if model == _CMYK:
+    if model == "SEPARATED":
         clear = 1 - samples / full
         light: Array = full * clear[..., :3] * clear[..., 3:]
         return (light if samples.dtype.kind == "f" else np.rint(light)).astype(samples.dtype)
-    if model == _LAB or (model == _YCBCR and page.compression not in _JPEG_COMPRESSIONS):
-        mode = "LAB" if model == _LAB else "YCbCr"
+    codecs = require("tifffile", "cli").COMPRESSION
+    is_jpeg = page.compression in (codecs.OJPEG, codecs.JPEG)  # Their decoder gives RGB for YCbCr.
+    if model == "CIELAB" or (model == "YCBCR" and not is_jpeg):
+        mode = "LAB" if model == "CIELAB" else "YCbCr"
         if samples.itemsize > 1:
             raise ValueError(f"it is {mode} of more than 8 bits; save it as RGB")
         image = require("PIL.Image", "cli").frombytes(mode, samples.shape[1::-1], samples.tobytes())

@@ -15,11 +15,8 @@ from .image_stack import ImageStack, holds_images
 from .levels import Levels
 from .video_format import Colour, Orientation, Timeline
 
-DEFAULT_RATE = Fraction(25)
+DEFAULT_RATE = Fraction(25)  # FFmpeg's, for frames that state none.
 FRAMES_IN_FLIGHT = 4  # Evens out slow key frames, and holds only 100 MB at 4K.
-_NTSC_DENOMINATOR = 1001  # The largest that a standard frame rate has.
-# For each value of one frame: the least that a model, the frames in flight and an encoder take.
-_BYTES_PER_VALUE = 40
 
 
 @dataclass(frozen=True)
@@ -104,8 +101,9 @@ def exact(ratio: Any) -> Fraction | None:
 
 
 def _require_room(path: Path, values_per_frame: int) -> None:
+    bytes_per_value = 40  # The least that a model, the frames in flight and an encoder take.
     require_memory(
-        _BYTES_PER_VALUE * values_per_frame, f"work on a frame of {path}", "use smaller frames"
+        bytes_per_value * values_per_frame, f"work on a frame of {path}", "use smaller frames"
     )
 
 
@@ -115,9 +113,10 @@ def _rate(stream: Any) -> Fraction:
     is_raw = stream.container.format.flags & require("av", "cli").format.Flags.no_timestamps.value
     average = None if is_raw else stream.average_rate
     rate = exact(average or stream.guessed_rate) or DEFAULT_RATE
+    ntsc = 1001  # The largest denominator of a standard frame rate.
     if rate < 1:
-        return 1 / (1 / rate).limit_denominator(_NTSC_DENOMINATOR)
-    return rate.limit_denominator(_NTSC_DENOMINATOR)
+        return 1 / (1 / rate).limit_denominator(ntsc)
+    return rate.limit_denominator(ntsc)
 
 
 def _claimed_length(stream: Any) -> int:

@@ -9,11 +9,7 @@ import numpy as np
 
 from ..._support import Array
 
-# Code points of ITU-T H.273.
-_BT709, _UNSPECIFIED, _BT601 = 1, 2, 6
-_CONVERTIBLE = {_BT709, 4, 5, _BT601, 7, 9}  # Also FCC, PAL, SMPTE 240M and BT.2020.
-_HD_WIDTH, _SD_HEIGHT = 1280, 576  # Players take untagged video for BT.709 from these sizes on.
-_MPEG_CLOCK = 90_000  # Ticks in a second. Much finer ones overflow MP4's 32-bit durations.
+_UNSPECIFIED = 2  # In each of the three tags.
 
 
 @dataclass(frozen=True)
@@ -33,9 +29,11 @@ class Colour:
 
     def matrix_at(self, width: int, height: int) -> int:
         """The tagged matrix between RGB and YUV, or else the one that a player would assume."""
-        if self.matrix in _CONVERTIBLE:
+        bt709, fcc, pal, bt601, smpte240m, bt2020 = 1, 4, 5, 6, 7, 9
+        if self.matrix in (bt709, fcc, pal, bt601, smpte240m, bt2020):
             return self.matrix
-        return _BT709 if width >= _HD_WIDTH or height > _SD_HEIGHT else _BT601
+        is_high_definition = width >= 1280 or height > 576  # 720p's width, and PAL's height.
+        return bt709 if is_high_definition else bt601
 
 
 @dataclass(frozen=True)
@@ -70,7 +68,8 @@ class Timeline:
         self.rate = rate
         self._time_base = time_base or 1 / rate
         clock = self._time_base.denominator
-        self.tick = Fraction(1, clock if rate <= clock <= _MPEG_CLOCK else _MPEG_CLOCK)
+        mpeg_clock = 90_000  # Ticks in a second. Much finer ones overflow MP4's 32-bit durations.
+        self.tick = Fraction(1, clock if rate <= clock <= mpeg_clock else mpeg_clock)
         self.origin = Fraction(0)  # The first frame's time in its file, in seconds.
         self._period = max(round(1 / (rate * self.tick)), 1)
         self._spans = array.array("q")  # Each frame's start, and then its duration.

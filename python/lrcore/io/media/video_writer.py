@@ -13,7 +13,6 @@ from .images import to_bytes
 from .soundtrack import Soundtrack
 from .video import FRAMES_IN_FLIGHT, Clip
 
-_H264_OPTIONS = {"preset": "ultrafast", "crf": "18"}  # The fastest, with no loss that shows.
 _VALUES_PER_THREAD = 1_000_000  # On smaller frames, more threads cost more than they save.
 # By a frame's axes and bytes per value: its pixel format, and FFV1's that holds it exactly.
 _FORMATS = {
@@ -74,8 +73,9 @@ class VideoWriter:
 
     def _add_streams(self, pixels: Array) -> None:
         clip, (height, width) = self._clip, pixels.shape[:2]
-        name, options = ("ffv1", {}) if self._lossless else ("h264", _H264_OPTIONS)
-        self._stream = self._container.add_stream(name, clip.timeline.rate, options=dict(options))
+        fastest = {"preset": "ultrafast", "crf": "18"}  # With no loss that shows.
+        name, options = ("ffv1", {}) if self._lossless else ("h264", fastest)
+        self._stream = self._container.add_stream(name, clip.timeline.rate, options=options)
         codec = self._stream.codec_context
         codec.height, codec.width = height, width
         codec.time_base = self._stream.time_base = clip.timeline.tick

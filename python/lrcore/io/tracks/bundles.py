@@ -16,19 +16,14 @@ from .record import TrackFile, gathered, numbered, require_room
 # Three counts, then the first observation: view, point, x, y.
 BAL_START = re.compile(r"\s*\d+([ \t]+\d+){2}[ \t]*[\r\n]\s*\d+[ \t]+\d+([ \t]+\S+){2}[ \t]*[\r\n]")
 BUNDLER_START = re.compile(r"\s*# Bundle file")
-_Y_DOWN = np.array([1.0, -1.0])
-_BAL_CAMERA = 9  # A rotation vector, a translation, then f, k₁ and k₂.
-_BUNDLER_CAMERA = 15  # f, k₁ and k₂, then a rotation matrix and a translation.
-_BUNDLER_POINT = 7  # A position, a colour, and the number of observations.
 _OBSERVATION = 4  # The view, the point (BAL) or feature (Bundler), x and y.
-# Bundler may follow an image's name with a flag and a focal length.
-_LISTED_FOCAL = re.compile(r"\s+[01]\s+[\d.eE+-]+$")
 
 
 def read_bal(path: Path, text: str) -> TrackFile:
     """Counts, then all the observations, the cameras and the points."""
     (views, points, seen), numbers = _counts_and_numbers(path, text, "BAL", 3)
-    ends = np.cumsum([_OBSERVATION * seen, _BAL_CAMERA * views, 3 * points], dtype=object)
+    per_camera = 9  # A rotation vector, a translation, then f, k₁ and k₂.
+    ends = np.cumsum([_OBSERVATION * seen, per_camera * views, 3 * points], dtype=object)
     _require_length(path, numbers, ends[-1])
     observations, cameras, positions = np.split(numbers, list(ends[:2]))
     view, point, *xy = observations.reshape(-1, _OBSERVATION).T
@@ -41,9 +36,11 @@ def read_bundler(path: Path, text: str) -> TrackFile:
     """Counts, the cameras, then each point with its observations (version 0.3)."""
     text = re.sub(r"\A\s*#[^\r\n]*", "", text)
     (views, points), numbers = _counts_and_numbers(path, text, "Bundler", 2)
-    at, positions, lists = _BUNDLER_CAMERA * views, [], []
+    per_camera = 15  # f, k₁ and k₂, then a rotation matrix and a translation.
+    per_point = 7  # A position, a colour, and the number of observations.
+    at, positions, lists = per_camera * views, [], []
     for point in range(points):
-        start = at + _BUNDLER_POINT
+        start = at + per_point
         if start > len(numbers):
             raise ValueError(f"{path} is cut short: it ends before point {point} of {points}")
         if (seen := numbers[start - 1]) < 0 or seen % 1:
@@ -55,7 +52,7 @@ def read_bundler(path: Path, text: str) -> TrackFile:
     matches = np.concatenate(lists).reshape(-1, _OBSERVATION)
     view, xy = matches[:, 0], matches[:, 2:]
     owner = np.repeat(np.arange(points), [len(part) // _OBSERVATION for part in lists])
-    cameras, shape = numbers[: _BUNDLER_CAMERA * views].reshape(views, -1), np.array(positions)
+    cameras, shape = numbers[: per_camera * views].reshape(views, -1), np.array(positions)
     # COLMAP's exports let several features of an image share a point. The nearest to it stays.
     projected = _projected(cameras[view.clip(0, views - 1).astype(int)], shape[owner])
     order = np.argsort(np.hypot(*(projected - xy).T))
@@ -103,7 +100,8 @@ def _listed_names(path: Path, views: int) -> list[str]:
     if not listing.is_file():
         return numbered(views)
     lines = decode(listing, listing.read_bytes(), None).text.splitlines()
-    names = [_LISTED_FOCAL.sub("", line.strip()) for line in lines if line.strip()]
+    # Bundler may follow an image's name with a flag and a focal length.
+    names = [re.sub(r"\s+[01]\s+[\d.eE+-]+$", "", line.strip()) for line in lines if line.strip()]
     if len(names) == views:
         return names
     warn(
@@ -119,7 +117,7 @@ def _record(tracks: Array, names: list[str], lenses: Array, points: Array) -> Tr
     intrinsics = np.tile(np.eye(3), (len(lenses), 1, 1))
     intrinsics[:, 0, 0] = intrinsics[:, 1, 1] = lenses[:, 0]
     intrinsics[lenses[:, 0] <= 0] = np.nan
-    tracks *= _Y_DOWN
+    tracks[..., 1] *= -1  # To y down.
     return TrackFile(
         tracks,
         names,

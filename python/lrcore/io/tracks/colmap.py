@@ -9,13 +9,6 @@ from ..._support import Array, require
 from .record import TrackFile, require_room
 
 PARTS = ("cameras", "images", "points3D")
-# A model's own folder, and where COLMAP puts it in a project.
-_PLACES = (".", "0", "sparse", "sparse/0")
-# A binary file is a count and records. A record has a fixed part, perhaps a name, then a counted
-# list. These are the bytes of the fixed part, of the list's count, and of each item.
-_RECORDS = {"images.bin": (64, 8, 24), "points3D.bin": (43, 8, 8), "frames.bin": (64, 4, 16)}
-_WORD = 8  # Bytes of a file's count, and of a camera's parameter.
-_CAMERA = 24  # Bytes before a camera's parameters.
 
 
 def read_colmap(path: Path) -> TrackFile:
@@ -23,8 +16,9 @@ def read_colmap(path: Path) -> TrackFile:
     folder = _model_folder(path if path.is_dir() else path.parent)
     pycolmap = require("pycolmap", "colmap")
     try:
-        for name in _RECORDS:
-            _check_records(folder / name)
+        _check_records(folder / "images.bin", fixed=64, counter=8, item=24)
+        _check_records(folder / "points3D.bin", fixed=43, counter=8, item=8)
+        _check_records(folder / "frames.bin", fixed=64, counter=4, item=16)
         model = pycolmap.Reconstruction(folder)
         _check_cameras(folder / "cameras.bin", model)
     except (ValueError, IndexError, RuntimeError, MemoryError) as error:
@@ -81,20 +75,24 @@ def from_pinhole(ideal: Array, cameras: list[Any]) -> Array:
 
 
 def _model_folder(root: Path) -> Path:
-    for folder in (root / place for place in _PLACES):
+    """The model's own folder, or where COLMAP puts it in a project."""
+    for folder in (root / place for place in (".", "0", "sparse", "sparse/0")):
         for suffix in (".bin", ".txt"):
             if all((folder / f"{part}{suffix}").is_file() for part in PARTS):
                 return folder
     raise ValueError(f"{root} holds no COLMAP model: {', '.join(PARTS)}, all .bin or all .txt")
 
 
-def _check_records(path: Path) -> None:
-    """pycolmap reads on past the end of a binary file, and can then fill the memory."""
+def _check_records(path: Path, fixed: int, counter: int, item: int) -> None:
+    """pycolmap reads on past the end of a binary file, and can then fill the memory.
+
+    A file is a count and records. A record has a fixed part, perhaps a name, then a counted list.
+    The arguments are the bytes of the fixed part, of the list's count, and of each item.
+    """
     if not path.is_file():
         return
-    fixed, counter, item = _RECORDS[path.name]
-    raw, at = path.read_bytes(), _WORD
-    for _ in range(int.from_bytes(raw[:_WORD], "little")):
+    raw, at = path.read_bytes(), np.uint64().itemsize
+    for _ in range(int.from_bytes(raw[:at], "little")):
         at += fixed
         if path.name == "images.bin":
             at = raw.find(b"\0", at) + 1 or len(raw)
@@ -106,7 +104,8 @@ def _check_records(path: Path) -> None:
 
 
 def _check_cameras(path: Path, model: Any) -> None:
-    size = _WORD + sum(_CAMERA + _WORD * len(camera.params) for camera in model.cameras.values())
+    count, header = 8, 24  # Bytes of the file's count, and before a camera's parameters.
+    size = count + sum(header + camera.params.nbytes for camera in model.cameras.values())
     if path.is_file() and path.stat().st_size < size:
         raise ValueError(f"{path.name} ends early")
 

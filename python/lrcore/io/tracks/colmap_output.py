@@ -10,8 +10,6 @@ from scipy.spatial.transform import Rotation
 
 from ..._support import Array
 
-_GREY = (128, 128, 128)  # Tracks have no colour, and this shows on white and on black.
-
 
 def write_colmap(
     folder_files: Mapping[str, Path],
@@ -57,11 +55,12 @@ def write_colmap(
         images.append([view + 1, w, x, y, z, *t[view], number, name])
         images.append([v for pixel, p in zip(xy, ids, strict=True) for v in (*pixel, p + 1)])
     feature = np.cumsum(seen, axis=1) - 1
+    grey = (128, 128, 128)  # Tracks have no colour, and this shows on white and on black.
     rows = []
     for point in np.flatnonzero(seen.any(axis=0)):
         views = np.flatnonzero(seen[:, point])
         track = np.column_stack([views + 1, feature[views, point]]).ravel()
-        rows.append([point + 1, *points[point], *_GREY, errors[point] / len(views), *track])
+        rows.append([point + 1, *points[point], *grey, errors[point] / len(views), *track])
     _write(folder_files["cameras.txt"], "CAMERA_ID MODEL WIDTH HEIGHT PARAMS[]", cameras.values())
     _write(
         folder_files["images.txt"],

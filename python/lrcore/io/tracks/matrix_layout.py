@@ -12,17 +12,13 @@ from ..._support import Array, warn
 
 VIEW_ROWS, POINT_ROWS = "view-rows", "point-rows"
 _UNSEEN = -1  # OpenCV's mark, in both coordinates.
-# Rows that are paired at random score within this factor of each other.
-_CLEARLY = 2
-# Perspective leaves true cameras about this far from orthographic, so less is no evidence.
-_PERSPECTIVE = 0.05
 
 
 def matrix_layout(path: Path, matrix: Array, layout: str | None, note: str = "") -> str:
     """The layout that was asked for, or that the numbers show. `note` ends an error's message."""
     rows, columns = matrix.shape
     if layout is None:
-        layout = _evident(matrix[: rows - rows % 2, : columns - columns % 2])
+        layout = _inferred_layout(matrix[: rows - rows % 2, : columns - columns % 2])
     if layout is None and columns % 2:
         layout = VIEW_ROWS
     if layout == POINT_ROWS and columns % 2:
@@ -59,7 +55,10 @@ def without_marks(tracks: Array) -> Array:
     return np.where(marks == 2, np.nan, tracks)
 
 
-def _evident(matrix: Array) -> str | None:
+_CLEARLY = 2  # Rows that are paired at random score within this factor of each other.
+
+
+def _inferred_layout(matrix: Array) -> str | None:
     """Gaps decide if they can. Otherwise the measures that see a clear difference must agree."""
     if min(matrix.shape) < 4:  # One of the readings has a single view.
         return None
@@ -91,6 +90,10 @@ def _roughness(matrix: Array) -> float:
         return np.nan
     between_views, between_axes = (float(np.median(step)) for step in steps)
     return between_views / between_axes if between_views < between_axes else 1.0
+
+
+# Perspective leaves true cameras about this far from orthographic, so less is no evidence.
+_PERSPECTIVE = 0.05
 
 
 def _camera_misfit(matrix: Array) -> float:

@@ -20,8 +20,6 @@ from .record import BYTES_PER_PAIR, TrackFile, numbered
 from .track_tables import OBSERVATIONS, read_table
 
 LAYOUTS = (VIEW_ROWS, POINT_ROWS, OBSERVATIONS, "bal", "bundler", "colmap")
-_BUNDLES = {"bal": (BAL_START, read_bal), "bundler": (BUNDLER_START, read_bundler)}
-_HEAD = 1024  # Bytes that hold a BAL or Bundler file's first two lines, in any encoding.
 
 
 def read_tracks(
@@ -53,14 +51,16 @@ def _is_colmap(path: Path) -> bool:
 
 def _from_bundle(path: Path, member: str | None, layout: str | None) -> TrackFile | None:
     """A BAL or Bundler file's tracks, or None for a table."""
-    if layout is not None and layout not in _BUNDLES:
+    formats = {"bal": (BAL_START, read_bal), "bundler": (BUNDLER_START, read_bundler)}
+    if layout is not None and layout not in formats:
         return None
     raw, name = unpack(
         path, lambda names: chosen(path, "file", names, member if len(names) > 1 else None)
     )
+    head_bytes = 1024  # These hold the first two lines, in any encoding.
     # Their first lines are ASCII, but for a byte-order mark and the zeros of a wide encoding.
-    head = raw[:_HEAD].replace(b"\0", b"").decode("ascii", "ignore")
-    for kind, (start, read) in _BUNDLES.items():
+    head = raw[:head_bytes].replace(b"\0", b"").decode("ascii", "ignore")
+    for kind, (start, read) in formats.items():
         if layout == kind or (layout is None and is_text_name(name) and start.match(head)):
             return read(path, decode(path, raw, None).text)
     return None

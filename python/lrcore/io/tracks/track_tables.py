@@ -1,4 +1,4 @@
-"""Tracks in a table: a line for each observation, or a matrix."""
+"""Tracks in a table: a row for each observation, or a matrix."""
 
 import re
 from collections.abc import Sequence
@@ -14,14 +14,6 @@ from .matrix_layout import POINT_ROWS, as_tracks, matrix_layout, without_marks
 from .record import TrackFile, gathered, numbered
 
 OBSERVATIONS = "observations"
-_SUFFIX = "(id|idx|index|name|no|number)?"
-# Each is matched against a column's name in lower case, with only its letters and digits.
-_ROLES = (
-    f"(view|frame|image|img|camera|cam){_SUFFIX}",
-    f"(point|point3d|pt|track|feature|landmark|keypoint|marker|particle){_SUFFIX}|id",
-    "[xu](px|pixels?)?",
-    "[yv](px|pixels?)?",
-)
 
 
 def read_table(
@@ -45,11 +37,19 @@ def read_table(
 def _observation_columns(table: Layout, layout: str | None) -> list[int] | None:
     """The columns of view, point, x and y, or None for a matrix."""
     path, used = table.grid.path, table.used_columns()
+    suffix = "(id|idx|index|name|no|number)?"
+    # Each is matched against a column's name in lower case, with only its letters and digits.
+    roles = (
+        f"(view|frame|image|img|camera|cam){suffix}",
+        f"(point|point3d|pt|track|feature|landmark|keypoint|marker|particle){suffix}|id",
+        "[xu](px|pixels?)?",
+        "[yv](px|pixels?)?",
+    )
     names = {index: re.sub(r"[\W_]", "", table.names[index].lower()) for index in used}
-    named = [[index for index in used if re.fullmatch(role, names[index])] for role in _ROLES]
+    named = [[index for index in used if re.fullmatch(role, names[index])] for role in roles]
     if all(len(found) == 1 for found in named):
         return [found[0] for found in named]
-    is_in_order = len(used) == len(_ROLES) and all(
+    is_in_order = len(used) == len(roles) and all(
         found in ([], [index]) for found, index in zip(named, used, strict=True)
     )
     if layout == OBSERVATIONS and is_in_order:

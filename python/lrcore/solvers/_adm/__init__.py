@@ -2,11 +2,9 @@
 
 from ._split import Split, error_threshold, plain_split, repaired_split
 from ._staged import is_coherent, staged_split
-from ._threshold import CLIP, MULTIPLIER, Adm
+from ._threshold import Adm
 
 __all__ = [
-    "CLIP",
-    "MULTIPLIER",
     "Adm",
     "Split",
     "error_threshold",

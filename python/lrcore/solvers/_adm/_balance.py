@@ -1,4 +1,4 @@
-"""Scales down the rows and columns that are far larger than the rest.
+"""Equilibration: scales down the rows and columns that are far larger than the rest.
 
 One threshold serves all entries. Without this, a large row would look like gross errors from end
 to end, and would dominate the subspace once it was fitted.
@@ -21,7 +21,7 @@ class Balance:
 
     @classmethod
     def of(cls, observed: Observed) -> "Balance | None":
-        """None if the data is even enough, or if its weights say how lines compare."""
+        """None if the data is even enough, or if its weights already set the scales."""
         if observed.is_weighted:
             return None
         rows, cols = map(_core.balancing_scales, observed.typical_sizes())

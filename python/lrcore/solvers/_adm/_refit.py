@@ -7,7 +7,7 @@ from ... import _core
 from ..._fit import Control
 from .._validation import fitted_share, flag_level, inlier_noise
 from ._split import Split, error_threshold, repaired_split
-from ._threshold import REJECT, Adm
+from ._threshold import Adm
 
 
 def refit_inliers(adm: Adm, rank: int, control: Control) -> Split:
@@ -17,7 +17,7 @@ def refit_inliers(adm: Adm, rank: int, control: Control) -> Split:
     sigma = inlier_noise(sweep.residual_sample(), fitted_share(observed, adm.rank))
     for _ in control if rank else ():
         limit = _core.inlier_limit(sweep, adm, rank, sigma)
-        report = sweep.project(REJECT, limit, limit, math.inf, rank)
+        report = sweep.project(_core.Influence.REJECT, limit, limit, math.inf, rank)
         s = sweep.singular_values()
         movement = sweep.accept(len(s))
         adm.advance(limit, report, movement, s)

@@ -1,4 +1,4 @@
-"""The answer of a robust solver, and the repair of rows and columns that it left behind."""
+"""The answer of a robust solver, and the refit of rows and columns that it mostly flagged."""
 
 from dataclasses import dataclass
 
@@ -21,7 +21,7 @@ class Split:
     noisy: bool = False
     penalty: float = 0.0  # On the nuclear norm, if the answer is a convex solver's.
 
-    def suspects(self, observed: Observed, axis: int) -> Array:
+    def mostly_flagged(self, observed: Observed, axis: int) -> Array:
         """The rows or columns that are mostly flagged."""
         return mostly_flagged(observed, axis, self.flagged[axis], self.low_rank.rank)
 
@@ -60,8 +60,8 @@ def plain_split(observed: Observed, low_rank: _core.Factors, threshold: float) -
 def repaired_split(observed: Observed, low_rank: _core.Factors, threshold: float) -> Split:
     """Like `plain_split`, but refits the rows and columns that are mostly flagged.
 
-    Such a line is either ruined, or was left behind by the falling threshold. It had no pull on
-    the others, so a robust regression on their factor recovers it if anything can.
+    Such a row is either corrupt, or converged more slowly than the threshold fell. It had no
+    influence on the others, so a robust regression on their factor recovers it if anything can.
     """
     split = plain_split(observed, low_rank, threshold)
     for _ in range(_core.MOST_REPAIRS if low_rank.rank else 0):
@@ -75,20 +75,20 @@ def repaired_split(observed: Observed, low_rank: _core.Factors, threshold: float
 
 def _repaired(observed: Observed, split: Split, axis: int, threshold: float) -> Split:
     """A regression that fails can be as wrong as the errors are large, and is then undone."""
-    lines, low_rank = split.suspects(observed, axis), split.low_rank
-    if not lines.size:
+    indices, low_rank = split.mostly_flagged(observed, axis), split.low_rank
+    if not indices.size:
         return split
     factors = [low_rank.U * low_rank.s, low_rank.V.copy()]
-    old = factors[axis][lines]
+    old = factors[axis][indices]
 
-    def with_lines(coefficients: Array) -> Split:
-        factors[axis][lines] = coefficients
+    def with_coefficients(coefficients: Array) -> Split:
+        factors[axis][indices] = coefficients
         result = _core.factored_svd(*factors)
         return Split(result, *observed.gross_errors(result, threshold, split.errors))
 
-    new = observed.robust_lines(axis, lines, factors[1 - axis])
-    trial = with_lines(new)
-    spare = observed.counts(axis)[lines] - low_rank.rank
-    # At least one observation must bear the fit out, beyond those that any line can fit.
-    failed = trial.flagged[axis][lines] > np.minimum(0.8 * spare, spare - 1)
-    return with_lines(np.where(failed[:, None], old, new)) if failed.any() else trial
+    new = observed.robust_coefficients(axis, indices, factors[1 - axis])
+    trial = with_coefficients(new)
+    residual_dof = observed.counts(axis)[indices] - low_rank.rank
+    # At least one observation must confirm the fit, beyond the `rank` that any row can fit.
+    failed = trial.flagged[axis][indices] > np.minimum(0.8 * residual_dof, residual_dof - 1)
+    return with_coefficients(np.where(failed[:, None], old, new)) if failed.any() else trial

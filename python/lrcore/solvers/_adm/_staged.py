@@ -12,16 +12,9 @@ from .._validation import fitted_share
 from ._balance import Balance
 from ._refit import refit_inliers
 from ._split import Split, error_threshold, plain_split, repaired_split
-from ._threshold import CLIP, MULTIPLIER, Adm
+from ._threshold import Adm
 
-_FIRST_WIDTH = 12
-_TRIAL = 200  # Iterations, for a lower rank to prove exact in.
-# A component within this share of both the rows and the columns may mix blocks of errors. A normal
-# vector covers a third.
-_BLOCK = 0.25
-_LARGEST_BLOCK = 0.025  # Of the observations.
-# So may one that is this much weaker than the first, with an entry this large: a line that lagged.
-_WEAK, _PEAK = 1e-2, 0.6
+_FIRST_WIDTH = 12  # With no rank given. It doubles whenever it is full, so it only affects speed.
 
 
 def staged_split(
@@ -31,18 +24,24 @@ def staged_split(
     observed.require_memory(4 + observed.dtype.itemsize, rank or _FIRST_WIDTH)
     balance = Balance.of(observed)
     if balance is None:
-        return _simplest(observed, rank, control, start)
+        return _lowest_exact_rank(observed, rank, control, start)
     start = start and balance.scaled(start, -1)
     balanced = observed.scaled(1 / balance.rows, 1 / balance.cols)
     with control.checkpoint.through(lambda low_rank: balance.scaled(low_rank, 1)):
-        return balance.undo(observed, _simplest(balanced, rank, control, start))
+        return balance.undo(observed, _lowest_exact_rank(balanced, rank, control, start))
 
 
-def _simplest(
+_TRIAL_ITERATIONS = 200  # For a lower rank to prove exact in.
+_LARGEST_BLOCK = 0.025  # The share of the observations that dropping a component may add to S.
+
+
+def _lowest_exact_rank(
     observed: Observed, rank: int | None, control: Control, start: _core.Factors | None
 ) -> Split:
-    """On exact data, errors can earn components of their own. Then find the least rank that is
-    still exact, but for a few more errors."""
+    """On exact data, L can absorb outliers as extra components.
+
+    Then bisect for the lowest rank that is still exact, with only a few more outliers.
+    """
     best = _solve(observed, rank, control, start)
     if best.noisy or control.stop_reason:
         return best
@@ -50,22 +49,22 @@ def _simplest(
     too_low, trial_rank = 0, best.low_rank.rank // 2 if may_hold_blocks else best.low_rank.rank - 1
     while (
         trial_rank > too_low
-        and control.may_go_on
-        and (may_hold_blocks or _has_lagged(best.low_rank))
+        and control.can_continue
+        and (may_hold_blocks or _has_spike(best.low_rank))
     ):
-        kept = np.sort(np.argsort(-_reach(x := best.low_rank))[:trial_rank])
+        kept = np.sort(np.argsort(-_participation_ratios(x := best.low_rank))[:trial_rank])
         start = (
             _core.Factors(x.U[:, kept], x.s[kept], x.V[:, kept])
             if may_hold_blocks
             else leading(x, trial_rank)
         )
         trial, cut_short = control.attempt(
-            partial(_solve, observed, trial_rank, control, start), _TRIAL
+            partial(_solve, observed, trial_rank, control, start), _TRIAL_ITERATIONS
         )
         # A component costs m + n numbers, and an error two.
-        price = max(sum(observed.shape) / 2, _LARGEST_BLOCK * observed.count)
+        allowed = max(sum(observed.shape) / 2, _LARGEST_BLOCK * observed.count)
         added = (trial.flagged[0] - best.flagged[0]).sum()
-        if trial.noisy or cut_short or added > price * (best.low_rank.rank - trial_rank):
+        if trial.noisy or cut_short or added > allowed * (best.low_rank.rank - trial_rank):
             too_low = trial_rank
         else:  # The rank that failed may have had only a poor start.
             best, too_low = trial, max(too_low - 1, 0)
@@ -73,19 +72,29 @@ def _simplest(
     return best
 
 
-def _reach(x: _core.Factors) -> Array:
-    """For each component, the share of the rows that it covers, or of the columns if more."""
+def _participation_ratios(x: _core.Factors) -> Array:
+    """For each component, 1 / (n Σ u⁴): the share of the rows, or columns if more, it covers."""
     # A unit vector that is even on k places has Σ u⁴ = 1 / k.
     shares = (1 / (len(f) * np.square(np.square(f)).sum(axis=0)) for f in (x.U, x.V))
     return np.asarray(np.maximum(*shares))
 
 
+# A component whose participation ratio is below this may be a block of outliers. A Gaussian
+# vector's is a third.
+_COHERENT = 0.25
+# One that is this much weaker than the first, with an entry this large, fits one row or column.
+_WEAK, _PEAK = 1e-2, 0.6
+
+
 def is_coherent(x: _core.Factors) -> bool:
     """Whether a component lies in a block, where it cannot be told from errors."""
-    return bool(((_reach(x) < _BLOCK) & (x.s >= _WEAK * x.s.max(initial=0))).any())
+    return bool(
+        ((_participation_ratios(x) < _COHERENT) & (x.s >= _WEAK * x.s.max(initial=0))).any()
+    )
 
 
-def _has_lagged(x: _core.Factors) -> bool:
+def _has_spike(x: _core.Factors) -> bool:
+    """Whether a weak component only corrects a row or column that converged late."""
     peaks = np.maximum(abs(x.U).max(axis=0), abs(x.V).max(axis=0))
     return bool(((x.s < _WEAK * x.s[0]) & (peaks > _PEAK)).any())
 
@@ -99,7 +108,7 @@ def _solve(
     if start is not None:
         adm.start_from(start)
     saturated = rank is not None and fitted_share(observed, rank) == 1
-    if (saturated and observed.density == 1) or _descend(adm, rank, control):
+    if (saturated and observed.density == 1) or _lower_threshold(adm, rank, control):
         return refit_inliers(adm, rank or adm.rank, control)
     low_rank = _core.without_dust(adm.sweep.estimate(), control.tol)
     del adm  # The errors can have the multiplier's memory.
@@ -107,17 +116,17 @@ def _solve(
     return finish(observed, low_rank, error_threshold(observed, low_rank, control.tol))
 
 
-def _descend(adm: Adm, rank: int | None, control: Control) -> bool:
+def _lower_threshold(adm: Adm, rank: int | None, control: Control) -> bool:
     """Lower the threshold until L is exact, or until it meets dense noise; True for the latter."""
     sweep, shape, fade = adm.sweep, adm.observed.shape, _core.FADE_BEYOND
     stages = _core.Stages(sweep, adm, rank is not None)
     width = rank or min(max(_FIRST_WIDTH, adm.rank + 2), *shape)
     if adm.rank == 0:
-        sweep.project(CLIP, adm.threshold, adm.threshold, fade, width)
+        sweep.project(_core.Influence.CLIP, adm.threshold, adm.threshold, fade, width)
         sweep.accept(0)
     for _ in control:
         threshold = adm.next_threshold(least=stages.noise / 2)
-        report = sweep.project(MULTIPLIER, adm.threshold, threshold, fade, width)
+        report = sweep.project(_core.Influence.MULTIPLIER, adm.threshold, threshold, fade, width)
         s = sweep.singular_values()[: (found := stages.admit(report))]
         residual = adm.advance(threshold, report, movement := sweep.accept(found), s)
         has_met_noise = stages.has_met_noise(movement)

@@ -7,10 +7,6 @@ from ..._data import Observed, check_magnitude
 from ..._fit import Control
 from ..._support import Array, checks
 
-CLIP = _core.Influence.CLIP
-MULTIPLIER = _core.Influence.MULTIPLIER
-REJECT = _core.Influence.REJECT
-
 
 class Adm(_core.AdmSchedule):
     """The threshold is ζ = λ/μ, and falls as in lrcore/adm_schedule.hpp, or by `rho`."""

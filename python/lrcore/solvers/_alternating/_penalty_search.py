@@ -7,10 +7,10 @@ import numpy as np
 
 from ..._fit import Estimate
 from .._validation import Holdout
-from ._rank_search import GAIN
+from ._rank_search import GAIN, NEGLIGIBLE
 from ._run import AlsRun
 
-_SWEEPS, _NEGLIGIBLE = 4, 0.02  # After each step of the penalty or the rank.
+_SWEEPS = 4  # After each step of the penalty or the rank. Warm starts need few.
 
 
 def search_penalty(run: AlsRun, holdout: Holdout, rank: int | None) -> Estimate:
@@ -40,15 +40,15 @@ def penalised(run: AlsRun, penalty: float, rank: int | None, sweeps: float = mat
 
 
 def _widen(run: AlsRun, rank: int | None) -> bool:
-    """Offer half as many components again. True if the penalty lets them all live."""
+    """Add half as many components again. True if the penalty shrinks none of them to zero."""
     before = run.rank
     run.grow(
         width := min(
             before + max(4, before // 2), rank or max(run.shrinkage.sizes), *run.shrinkage.sizes
         )
     )
-    run.converge(_SWEEPS, _NEGLIGIBLE)
-    # One that is shrunk to a small share of the penalty is dying, and changes no prediction.
+    run.converge(_SWEEPS, NEGLIGIBLE)
+    # One that is shrunk to a small share of the penalty tends to zero, and changes no prediction.
     shares = run.kernel.singular_values() * run.shrinkage.mean_curvature / (run.ridge or 1)
-    run.kernel.truncate(max(int(np.sum(shares > _NEGLIGIBLE)), min(len(shares), 1)))
+    run.kernel.truncate(max(int(np.sum(shares > NEGLIGIBLE)), min(len(shares), 1)))
     return before < run.rank == width and not run.control.stop_reason

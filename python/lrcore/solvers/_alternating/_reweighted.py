@@ -1,4 +1,4 @@
-"""Robust PCA for data that is mostly gaps: alternating least squares under Cauchy's loss."""
+"""Robust PCA for data that is mostly gaps: iteratively reweighted ALS, for Cauchy's loss."""
 
 import math
 from dataclasses import replace
@@ -11,11 +11,11 @@ from ..._fit import Control, Estimate, values_at
 from ..._support import Array
 from .._adm import Split, error_threshold, plain_split, repaired_split
 from .._validation import SIGMAS_PER_MEDIAN, fitted_share, flag_level, inlier_noise
-from ._rank_search import grow_while_alive
+from ._rank_search import grow_until_pruned
 from ._run import AlsRun
 
 _CAUCHY = 2.4 * SIGMAS_PER_MEDIAN  # 95% efficient on normal noise.
-_SAMPLE = 4000
+_SAMPLE = 4000  # Residuals. These estimate their median to about 2%.
 
 
 class _RobustRun(AlsRun):
@@ -63,13 +63,13 @@ class _RobustRun(AlsRun):
 def reweighted_split(
     observed: Observed, rank: int | None, control: Control, start: _core.Factors | None
 ) -> Split:
-    """With no rank, components are added until the shrinkage lets no more of them live."""
+    """With no rank, components are added until the shrinkage prunes the new ones."""
     run = _RobustRun(observed, control)
     run.start_from(Estimate(start) if start else None)
     if rank is not None:
         run.fill(rank)
     else:
-        grow_while_alive(run)
+        grow_until_pruned(run)
         run.converge()
     low_rank = run.kernel.low_rank()
     exact = run.is_exact

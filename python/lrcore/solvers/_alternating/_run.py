@@ -9,10 +9,10 @@ from ..._data import AnyProblem, Observed, check_magnitude
 from ..._fit import Centring, Control, Estimate, Offsets, entry_size, no_factors
 from ..._support import factor_bytes, require_memory
 
-_EXACT = 10  # Residuals within so many tolerances are none.
+EXACT_TOLERANCES = 10  # Relative residuals within this multiple of `tol` count as zero.
 
 
-def is_whole(data: AnyProblem) -> bool:
+def is_full_and_unweighted(data: AnyProblem) -> bool:
     """With nothing to predict and no weights, the fit at a given rank is the truncated SVD."""
     return isinstance(data, Observed) and data.density == 1 and not data.is_weighted
 
@@ -64,7 +64,7 @@ class AlsRun:
     @property
     def is_exact(self) -> bool:
         size = entry_size(self.kernel.singular_values(), self._data.shape)
-        return self.noise <= _EXACT * self.control.tol * size
+        return self.noise <= EXACT_TOLERANCES * self.control.tol * size
 
     @property
     def is_finished(self) -> bool:
@@ -73,7 +73,7 @@ class AlsRun:
 
     @property
     def uncertainty(self) -> float:
-        """The share of the weakest component's energy that is uncertainty."""
+        """The share of the weakest component's energy that is posterior variance."""
         return self.shrinkage.weakest_uncertainty
 
     def estimate(self) -> Estimate:
@@ -97,16 +97,16 @@ class AlsRun:
         self.shrinkage.grow(rank - self.rank, _core.SCARCE_POWER_ITERATIONS if is_scarce else 1)
 
     def fill(self, rank: int) -> None:
-        """Converge at this rank. A weak component may die early, and gets further chances."""
+        """Converge at this rank. Components that are pruned early are added again."""
         self._require_memory(rank)  # Before any time goes into the lower stages.
         if is_scarce := self._is_scarce(rank):
             stage = self.rank
             while (stage := stage + max(stage // 4, 1)) < rank:
                 self.grow(stage, is_scarce)
                 self.converge(_core.STAGE_SWEEPS)
-        reached = -1
-        while reached < self.rank < rank or reached < 0:
-            reached = self.rank
+        previous = -1
+        while previous < self.rank < rank or previous < 0:
+            previous = self.rank
             self.grow(rank, is_scarce)
             self.converge()
 

@@ -3,8 +3,6 @@
 from ... import _core
 from ..._support import checks
 
-_NAMES = ("restart", "fista", "online")
-
 
 class Inertia:
     """A constant, or one of three rules.
@@ -17,7 +15,7 @@ class Inertia:
     def __init__(self, rule: float | str, length: float = 1.0) -> None:
         """`length` is the step times the Lipschitz constant."""
         if isinstance(rule, str):
-            checks.choice("inertia, unless a number,", rule, _NAMES)
+            checks.choice("inertia, unless a number,", rule, ("restart", "fista", "online"))
         elif checks.number("inertia", rule) >= 1:
             raise ValueError(f"inertia must be below 1, got {rule}")
         # A step beyond 1/L overshoots by ρ = length − 1, and is stable only if ρ(1 + 2a) < 1.

@@ -57,16 +57,16 @@ class Proximal:
             objective = report.loss + penalty * float(s.sum())
             done = control.report(residual, len(s), objective=objective) or residual <= tol
             if continuation:
-                dying = (report.support < 1) & (s < droppable * penalty * self.step)
-                kernel.truncate(len(s) - int(np.cumprod(dying[::-1]).sum()))
+                vanishing = (report.support < 1) & (s < droppable * penalty * self.step)
+                kernel.truncate(len(s) - int(np.cumprod(vanishing[::-1]).sum()))
             if not (done or residual < check_at):
                 continue
             room = len(s) // 2 + 8
             if fixed_rank is not None:
-                # A column that has died never returns by itself.
-                alive = int(np.sum(s > _SLACK**2 * penalty * self.step))
-                kernel.truncate(alive)
-                room = fixed_rank - alive
+                # A zero column is a fixed point of the steps, so it is replaced.
+                nonzero = int(np.sum(s > _SLACK**2 * penalty * self.step))
+                kernel.truncate(nonzero)
+                room = fixed_rank - nonzero
             if room and self.grow(penalty, room):
                 inertia.reset()
                 if len(s) <= highest:
@@ -78,7 +78,7 @@ class Proximal:
             else:
                 check_at = 0.0
 
-    def steepest(self, count: int, penalty: float = 0.0) -> _core.Factors:
+    def gradient_triplets(self, count: int, penalty: float = 0.0) -> _core.Factors:
         """The gradient's leading triplets beyond X, well enough to compare them with `penalty`."""
         gradient = self.kernel.unexplained_gradient()
         count = min(count, *gradient.shape)
@@ -96,7 +96,7 @@ class Proximal:
 
     def grow(self, penalty: float, count: int) -> bool:
         """Add what a proximal step would add. If that is nothing, a stationary X is optimal."""
-        found = self.steepest(count, penalty)
+        found = self.gradient_triplets(count, penalty)
         found = leading(found, int(np.sum(found.s > (1 + _SLACK) * penalty)))
         if found.rank:
             self.kernel.add(_core.Factors(found.U, self.step * (found.s - penalty), found.V))

@@ -9,7 +9,6 @@ from ..._support import Array, require_memory, threads
 
 # Up to these unknowns and observations, a step takes about a second or less.
 MOST_FACTORED, MOST_OBSERVATIONS = _core.MOST_FACTORED, 2_000_000
-_FACTOR_COPIES = 6  # The estimate, a step's start and end, and their SVD.
 
 
 class SecondOrder(_core.SecondOrder):
@@ -44,9 +43,10 @@ class SecondOrder(_core.SecondOrder):
     def require_memory(self, rank: int) -> None:
         """Refuse a rank whose work arrays cannot fit."""
         short, long = sorted(self.data.shape)
-        entries = (_FACTOR_COPIES * (short + long) + self.data.count) * rank
+        copies = 6  # Of the factors: the estimate, a step's start and end, and their SVD.
+        entries = (copies * (short + long) + self.data.count) * rank
         if short * rank <= MOST_FACTORED:  # JᵀJ and its factor, and a packed sum for each thread.
             entries += (8 + threads()) * (short * rank) ** 2 // 4
-        else:  # An iterative step has a rank × rank block for each line of the shorter side.
+        else:  # An iterative step has a rank × rank block for each index of the shorter side.
             entries += (1 + threads()) * short * rank**2
         require_memory(8 * entries, f"a second-order fit of rank {rank}", "lower the rank")

@@ -1,9 +1,8 @@
-"""Judges a fit: by its residuals, and on held-out values."""
+"""Assesses a fit: by its residuals, and on held-out values."""
 
 from ._held_out_error import calibration, validated
 from ._holdout import Cells, Holdout, hold_out, hold_out_runs
 from ._noise import (
-    INLIER_SIGMAS,
     SIGMAS_PER_MEDIAN,
     fitted_share,
     flag_level,
@@ -15,7 +14,6 @@ from ._residuals import Residuals
 from ._score import log_loss_gain, squared_loss_gain
 
 __all__ = [
-    "INLIER_SIGMAS",
     "SIGMAS_PER_MEDIAN",
     "Cells",
     "Holdout",

@@ -1,4 +1,4 @@
-"""Observations set aside to judge a fit."""
+"""Validation sets, whose pattern imitates that of the missing values."""
 
 import math
 from dataclasses import replace
@@ -10,18 +10,6 @@ from ... import _core
 from ..._data import MOSTLY_EMPTY, AnyProblem, Observed
 from ..._fit import Estimate
 from ..._support import Array
-
-_SHARE, _MOST, _FEWEST = 0.1, 20_000, 5
-# The errors within one gap go together, so gaps of a shape need more cells to judge them by.
-_SHAPED_SHARE, _FEWEST_SHAPED = 0.2, 20
-# They are copied in this many stretches of lines, so that blocks and clouds keep their shape.
-_STRETCHES, _MOST_TRIES = 8, 64
-# Fewer columns than this each have a character of their own, and cannot stand for one another.
-_MANY_COLUMNS = 64
-_ENOUGH_CELLS = 1000  # These tell an error to within a few percent.
-_MOST_CELLS_READ = 1 << 17  # For each stretch.
-# A pattern is not scattered if a statistic is this many standard errors from what chance gives.
-_SIGNIFICANT = 5.0
 
 
 class Cells(NamedTuple):
@@ -80,11 +68,20 @@ class Holdout(NamedTuple):
         return np.asarray(errors**2 * (weights / weights.mean())[:, None])
 
 
+# The share that is held out. Beyond the most, more cells add no precision; below the fewest, they
+# show nothing.
+_SHARE, _MOST, _FEWEST = 0.1, 20_000, 5
+# The errors within one gap are correlated, so structured gaps need more cells.
+_STRUCTURED_SHARE, _FEWEST_STRUCTURED = 0.2, 20
+_MANY_COLUMNS = 64  # Fewer columns than this are distinct variables, and are not exchangeable.
+_SIGNIFICANT = 5.0  # The z-score beyond which gaps are not missing completely at random.
+
+
 def hold_out(data: AnyProblem, rng: np.random.Generator) -> Holdout | None:
     """A tenth of the observations, up to 20000, in the shape of the gaps; None if too few.
 
     Gaps are copied between rows, or between columns if those are many and gaps run along them.
-    Scattered cells make up half the number at least, so that every column is judged.
+    Scattered cells make up half the number at least, so that every column is validated.
     """
     size = min(int(_SHARE * data.count), _MOST)
     if size < _FEWEST or min(data.shape) == 1:
@@ -97,28 +94,31 @@ def hold_out(data: AnyProblem, rng: np.random.Generator) -> Holdout | None:
     def scattered(count: int) -> Cells:
         return Cells(*data.entries(np.sort(rng.choice(data.count, count, replace=False))))
 
-    if not _has_shaped_gaps(data):
+    if not _has_structured_gaps(data):
         return Holdout(data, cells := scattered(size), cells, cells)
-    along_rows, along_columns = _adjacency(data)
+    along_rows, along_columns = _gap_autocorrelation(data)
     by_columns = data.shape[1] >= _MANY_COLUMNS and along_columns > max(along_rows, _SIGNIFICANT)
-    shaped = _under_others_gaps(data, int(by_columns), rng)
-    if len(shaped.rows) < min(_FEWEST_SHAPED, size / 2):
+    structured = _transplant_gaps(data, int(by_columns), rng)
+    if len(structured.rows) < min(_FEWEST_STRUCTURED, size / 2):
         return Holdout(data, cells := scattered(size), None, cells)
-    more = scattered(max(size - len(shaped.rows), size // 2))
-    cells = Cells(*map(np.concatenate, zip(shaped, more, strict=True)))
+    more = scattered(max(size - len(structured.rows), size // 2))
+    cells = Cells(*map(np.concatenate, zip(structured, more, strict=True)))
     once = np.unique(cells.rows.astype(np.int64) * data.shape[1] + cells.cols, return_index=True)[1]
-    return Holdout(data, Cells(*(part[once] for part in cells)), shaped, more)
+    return Holdout(data, Cells(*(part[once] for part in cells)), structured, more)
+
+
+_ENOUGH_CELLS = 1000  # These estimate an error to within a few percent.
 
 
 def hold_out_runs(table: Array, rng: np.random.Generator) -> tuple[Array, Array]:
     """For rows in order of time: the cells under some of each column's runs of gaps, moved in time.
 
-    Scattered cells make up the number, so that a table with few gaps is judged too.
+    Scattered cells make up the number, so that a table with few gaps is validated too.
     """
     gaps = np.isnan(table)
     starts = gaps & ~np.roll(gaps, 1, axis=0)
     runs = np.cumsum(starts.T).reshape(starts.T.shape).T
-    is_copied = rng.random(runs.max() + 1) * gaps.mean() < _SHAPED_SHARE
+    is_copied = rng.random(runs.max() + 1) * gaps.mean() < _STRUCTURED_SHARE
     # Gaps often begin at one time of day, say. The shift that best matches their starts keeps that.
     matches = np.fft.irfft(abs(np.fft.rfft(starts.sum(axis=1))) ** 2, len(table))
     least = len(table) // 8 + 1
@@ -128,7 +128,7 @@ def hold_out_runs(table: Array, rng: np.random.Generator) -> tuple[Array, Array]
     return rows, cols
 
 
-def _has_shaped_gaps(data: Observed) -> bool:
+def _has_structured_gaps(data: Observed) -> bool:
     """Whether gaps gather in some rows or columns, or beside one another, more than by chance.
 
     In a mostly empty matrix, the cells of interest are like the observed ones, and not the gaps.
@@ -141,20 +141,30 @@ def _has_shaped_gaps(data: Observed) -> bool:
         dispersion = counts.var() / (length * share * (1 - share))
         if dispersion > 1 + _SIGNIFICANT * math.sqrt(2 / len(counts)):
             return True
-    return max(_adjacency(data)) > _SIGNIFICANT
+    return max(_gap_autocorrelation(data)) > _SIGNIFICANT
 
 
-def _adjacency(data: Observed) -> tuple[float, float]:
-    """How often gaps adjoin along the rows, and along the columns, in standard errors of chance."""
+_MOST_CELLS_READ = 1 << 17  # At a time, since the mask of gaps is dense even for sparse data.
+
+
+def _gap_autocorrelation(data: Observed) -> tuple[float, float]:
+    """The z-scores of the gaps' lag-one autocorrelation, along the rows and along the columns."""
     found = []
     for axis in (0, 1):
         size, length = data.shape[axis], data.shape[1 - axis]
-        lines = np.unique(np.linspace(0, size - 1, max(_MOST_CELLS_READ // length, 1)).astype(int))
-        gaps = _gaps_in(data, axis, lines)
+        indices = np.unique(
+            np.linspace(0, size - 1, max(_MOST_CELLS_READ // length, 1)).astype(int)
+        )
+        gaps = _gaps_in(data, axis, indices)
         centred = gaps - gaps.mean()
         products = centred[:, 1:] * centred[:, :-1]
         found.append(products.sum() / (math.sqrt(products.size) * centred.var() or 1))
     return found[0], found[1]
+
+
+# Gaps are copied in this many stretches of rows or columns, so that blocks keep their shape. The
+# tries are bounded, since a stretch may hide nothing.
+_STRETCHES, _MOST_TRIES = 8, 64
 
 
 def sample_of_gaps(data: Observed, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -167,19 +177,19 @@ def sample_of_gaps(data: Observed, rng: np.random.Generator) -> tuple[Array, Arr
     return rows[picks], cols[starts[picks] + rng.integers(missing[rows][picks])]
 
 
-def _gaps_in(data: Observed, axis: int, lines: Array) -> Array:
-    found = data.lines(axis, lines)
+def _gaps_in(data: Observed, axis: int, indices: Array) -> Array:
+    found = data.take_as_rows(axis, indices)
     gaps = np.ones(found.shape, bool)
     gaps[found.entries(np.arange(found.count))[:2]] = False
     return gaps
 
 
-def _under_others_gaps(data: Observed, axis: int, rng: np.random.Generator) -> Cells:
+def _transplant_gaps(data: Observed, axis: int, rng: np.random.Generator) -> Cells:
     """Lay the gaps of one stretch of rows (or columns) over another, until enough is hidden."""
     size, length, counts = data.shape[axis], data.shape[1 - axis], data.counts(axis)
     missing = length - counts
-    # A stretch hides the gaps' share of its values. At least half of the lines stay as they are.
-    stretch = int(size * min(_SHAPED_SHARE / (1 - data.density), 0.5) / _STRETCHES)
+    # A stretch hides the gaps' share of its values. At least half of the rows are untouched.
+    stretch = int(size * min(_STRUCTURED_SHARE / (1 - data.density), 0.5) / _STRETCHES)
     steps = np.arange(max(min(stretch, _MOST_CELLS_READ // length), 1))
     donors, hidden = np.full(size, -1), 0.0
     for tries, middle in enumerate(rng.choice(size, _MOST_TRIES, p=missing / missing.sum()), 1):
@@ -188,19 +198,19 @@ def _under_others_gaps(data: Observed, axis: int, rng: np.random.Generator) -> C
         )
         donors[own] = np.where(given == own, -1, given)
         hidden += counts[own] @ missing[given] / length
-        if (hidden >= min(_SHAPED_SHARE * data.count, _MOST) and tries >= _STRETCHES) or np.mean(
-            donors < 0
-        ) < 0.5:
+        if (
+            hidden >= min(_STRUCTURED_SHARE * data.count, _MOST) and tries >= _STRETCHES
+        ) or np.mean(donors < 0) < 0.5:
             break
     own = np.flatnonzero(donors >= 0)
     if not own.size:
         return Cells(own, own, np.empty(0), np.empty(0))
     given, which = np.unique(donors[own], return_inverse=True)
-    found = data.lines(axis, own)
-    lines, places, values, weights = found.entries(np.arange(found.count))
-    is_under = _gaps_in(data, axis, given)[which[lines], places]
-    # A line that would keep far fewer values than its donor has is unlike any real one.
-    kept = np.bincount(lines[~is_under], minlength=len(own))
-    is_under &= (3 * kept >= counts[donors[own]])[lines]
-    cells = (own[lines[is_under]], places[is_under])[:: -1 if axis else 1]
+    found = data.take_as_rows(axis, own)
+    indices, minor, values, weights = found.entries(np.arange(found.count))
+    is_under = _gaps_in(data, axis, given)[which[indices], minor]
+    # A row that would keep far fewer values than its donor has is unlike any real one.
+    kept = np.bincount(indices[~is_under], minlength=len(own))
+    is_under &= (3 * kept >= counts[donors[own]])[indices]
+    cells = (own[indices[is_under]], minor[is_under])[:: -1 if axis else 1]
     return Cells(cells[0], cells[1], values[is_under], weights[is_under])

@@ -8,7 +8,7 @@ from ... import _core
 from ..._data import Observed
 from ..._fit import leading
 
-SIGMAS_PER_MEDIAN, INLIER_SIGMAS = _core.SIGMAS_PER_MEDIAN, _core.INLIER_SIGMAS
+SIGMAS_PER_MEDIAN = _core.SIGMAS_PER_MEDIAN
 noise_floor, inlier_noise, flag_level = _core.noise_floor, _core.inlier_noise, _core.flag_level
 
 
@@ -18,7 +18,7 @@ def fitted_share(observed: Observed, rank: int) -> float:
 
 
 def significant_rank(observed: Observed, low_rank: _core.Factors) -> int:
-    """The rank of a convex fit, less the many weak components that it spends on dense noise."""
+    """The rank of a convex fit, less the components below the noise's Marchenko–Pastur edge."""
     m, n = observed.shape
     s, sweep = low_rank.s, _core.AdmSweep(observed.kernel, 0)
     rank = len(s)

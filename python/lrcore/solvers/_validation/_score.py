@@ -10,11 +10,7 @@ from ..._fit import Estimate
 from ..._support import Array
 from ._holdout import Holdout
 
-_GROSS = 6.0  # Error bars. Either model takes a cell beyond this for an outlier.
-# Pursuit presumes a slowly falling spectrum that dwarfs the noise. It gains the first of these, in
-# nats, as far as the data is so, and loses the second as far as the data is noise.
-_SLOW_SPECTRUM, _ALL_NOISE = 0.35, 0.5
-_ONE_UNIT = 3.0
+_ONE_UNIT = 3.0  # Columns within this factor of the median size are taken to share a unit.
 
 
 def squared_loss_gain(data: Observed, holdout: Holdout, rival: Estimate, factor: Estimate) -> float:
@@ -29,25 +25,31 @@ def squared_loss_gain(data: Observed, holdout: Holdout, rival: Estimate, factor:
     own, other = (
         np.square(cells.errors(x) / np.where(units > 0, units, np.inf)) for x in (rival, factor)
     )
-    doubt = 2 * (own - other).std() / math.sqrt(len(own))
+    margin = 2 * (own - other).std() / math.sqrt(len(own))
     tiny = np.finfo(float).eps ** 2
-    return math.log((other.mean() + tiny) / (own.mean() + doubt + tiny)) / 2
+    return math.log((other.mean() + tiny) / (own.mean() + margin + tiny)) / 2
+
+
+_GROSS = 6.0  # Standard deviations. Either model takes a cell beyond this for an outlier.
+# Prior log odds, in nats. Pursuit presumes a slowly decaying spectrum that dwarfs the noise. It
+# gains the first as far as the data is so, and loses the second as far as the data is noise.
+_SLOW_SPECTRUM, _ALL_NOISE = 0.35, 0.5
 
 
 def log_loss_gain(
     data: Observed, holdout: Holdout, convex: Estimate, factor: Estimate, tail: float
 ) -> float:
-    """For robust PCA, where each model is charged by its own law of errors, at the best level.
+    """For robust PCA, by each model's own log likelihood, at its maximum-likelihood scale.
 
-    Convex pursuit's is Laplace's, with one level; the factor model's is normal, with a level for
+    Convex pursuit's is Laplace, with one scale; the factor model's is normal, with a scale for
     each column. The ratio of their median errors counts too. Mean errors would not do: a model
     that takes moving objects for signal predicts those pixels well. `tail` is from zero, for a
     spectrum that ends sharply, to one.
     """
     assert factor.spread
     cells = holdout.scattered
-    bars, sizes = factor.spread.at(cells.rows, cells.cols), _core.robust_units(data.kernel)[:2]
-    if not (used := (cells.errors(factor) <= _GROSS * bars) & (bars > 0)).any():
+    stds, sizes = factor.spread.at(cells.rows, cells.cols), _core.robust_units(data.kernel)[:2]
+    if not (used := (cells.errors(factor) <= _GROSS * stds) & (stds > 0)).any():
         return 0.0
     sizes = np.hypot(*sizes)[cells.cols[used]]
     # Hitting a count or a rounded value exactly shows no more than being within its rounding.
@@ -57,8 +59,10 @@ def log_loss_gain(
     # Only the shorter side has enough cells to show its levels. If that is the rows, the columns'
     # units may still show in the size of their values.
     groups = (cells.cols if data.shape[0] >= data.shape[1] else cells.rows)[used]
-    in_units = _normal_loss(other / sizes, groups) + np.log(sizes).mean() + data.shape[1] / len(own)
-    gain = min(_normal_loss(other, groups), in_units) - math.log(2 * math.e * own.mean())
+    in_units = (
+        _gaussian_log_loss(other / sizes, groups) + np.log(sizes).mean() + data.shape[1] / len(own)
+    )
+    gain = min(_gaussian_log_loss(other, groups), in_units) - math.log(2 * math.e * own.mean())
     gain += math.log(np.median(other) / np.median(own))
     values = cells.values[used]
     spread = np.mean(
@@ -68,8 +72,8 @@ def log_loss_gain(
     return float(gain + _SLOW_SPECTRUM * tail * explained - _ALL_NOISE * (1 - explained))
 
 
-def _normal_loss(errors: Array, groups: Array) -> float:
-    """With a level for each group, and Akaike's charge for fitting those."""
+def _gaussian_log_loss(errors: Array, groups: Array) -> float:
+    """Mean negative log likelihood, with a variance for each group and Akaike's penalty."""
     _, groups, counts = np.unique(groups, return_inverse=True, return_counts=True)
     variances = np.bincount(groups, np.square(errors / errors.max())) / counts
     entropies = np.log(2 * math.pi * math.e * np.maximum(variances, np.finfo(float).tiny)) / 2
