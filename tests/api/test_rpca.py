@@ -207,3 +207,12 @@ def test_a_sampled_start_loses_nothing(is_local):
         L[:3] += np.outer([1, -2, 1.5], np.random.default_rng(1).normal(size=900))
     fit, plain = lrcore.rpca(L + S, 3), solvers.fradm(L + S, 3)
     assert error(fit.low_rank, L) < max(1e-7, 2 * error(plain.low_rank, L))
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_row_that_converges_late_adds_no_component(seed):
+    rng = np.random.default_rng(seed)
+    L = (rng.normal(size=(60, 3)) * rng.lognormal(0, 0.5, (60, 1))) @ rng.normal(size=(3, 40))
+    fit = solvers.fradm(L + (rng.random(L.shape) < 0.15) * rng.uniform(-20, 20, L.shape))
+    assert fit.rank == 3
+    assert error(fit.low_rank, L) < 1e-6

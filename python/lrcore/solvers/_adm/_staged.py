@@ -14,7 +14,7 @@ from ._refit import refit_inliers
 from ._split import Split, error_threshold, plain_split, repaired_split
 from ._threshold import Adm
 
-_FIRST_WIDTH = 12  # With no rank given. It doubles whenever it is full, so it only affects speed.
+_FIRST_WIDTH = 12  # With no rank given. It doubles whenever it is full, and so is no limit.
 
 
 def staged_split(
