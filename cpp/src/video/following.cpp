@@ -134,8 +134,8 @@ void Follower::absorb_still_regions(const Detection& found, float white, Index p
 }
 
 bool Follower::scene_is_gone() const {
-  // Nearly all that has changed must stand, or it is a crowd, parts of which pause.
-  return standing_.mean() > std::max(0.5, 0.9 * masked_);
+  // Most of what has changed must stand, or it is a crowd, parts of which pause.
+  return standing_.mean() > std::max(0.5, 0.75 * masked_);
 }
 
 }  // namespace lrcore::detail
