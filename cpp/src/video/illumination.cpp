@@ -17,24 +17,43 @@ struct TileGains {
 /// Sums of 1, f, b, f², b² and f·b, for the frame f and the background b, down each column.
 using Moments = Eigen::Array<float, Eigen::Dynamic, 6>;
 
-void add_moments(const float* frame, const float* background, float white, Index count,
-                 Moments& moments) {
-  float* sums = moments.data();
+// Every second row is enough for a tile's few statistics.
+constexpr Index kRowsRead = kTile / 2;
+
+/// `backgrounds` has a column for each of the frame's `rows`.
+void take_moments(const std::array<const float*, kRowsRead>& rows,
+                  const Eigen::ArrayXXf& backgrounds, float white, Moments& moments) {
+  float* out = moments.data();
   const Index pitch = moments.rows();
+  const Index count = backgrounds.rows();
+  const float* mixed = backgrounds.data();
+  const std::array frames = rows;
 #pragma omp simd
   for (Index i = 0; i < count; ++i) {
-    const bool seen = !std::isnan(frame[i] - background[i]);
-    const float shown = background[i] < white ? background[i] : white;
-    const float value = frame[i];
-    const float f = seen ? value : 0;
-    const float b = seen ? shown : 0;
-    sums[i] += seen ? 1.0F : 0.0F;
-    sums[pitch + i] += f;
-    sums[2 * pitch + i] += b;
-    sums[3 * pitch + i] += f * f;
-    sums[4 * pitch + i] += b * b;
-    sums[5 * pitch + i] += f * b;
+    float ones = 0, fs = 0, bs = 0, ffs = 0, bbs = 0, fbs = 0;
+#pragma GCC unroll 4
+    for (Index k = 0; k < kRowsRead; ++k) {
+      const float value = frames[k][i];
+      const float background = mixed[k * count + i];
+      const bool seen = !std::isnan(value - background);
+      const float shown = background < white ? background : white;
+      const float f = seen ? value : 0;
+      const float b = seen ? shown : 0;
+      ones += seen ? 1.0F : 0.0F;
+      fs += f;
+      bs += b;
+      ffs += f * f;
+      bbs += b * b;
+      fbs += f * b;
+    }
+    out[i] = ones;
+    out[pitch + i] = fs;
+    out[2 * pitch + i] = bs;
+    out[3 * pitch + i] = ffs;
+    out[4 * pitch + i] = bbs;
+    out[5 * pitch + i] = fbs;
   }
+  moments.bottomRows(pitch - count).setZero();
 }
 
 /// From the moments of a row of tiles, which it folds onto each tile's first column.
@@ -73,14 +92,15 @@ TileGains tile_gains(const Image& cells, const std::vector<Image>& basis,
                   tiles_of(cells, 1)};
   in_bands(tiles.log_gain.rows, kTile * 4 * cells.width(), [&](Range band) {
     Moments moments(kTile * tiles.log_gain.width(), 6);
-    Floats background(cells.width());
+    Eigen::ArrayXXf backgrounds(cells.width(), kRowsRead);
+    std::array<const float*, kRowsRead> rows{};
     for (Index y = band.begin; y < band.end; ++y) {
-      moments.setZero();
-      // Every second row is enough for a tile's few statistics.
-      for (Index row = y * kTile; row < std::min((y + 1) * kTile, cells.rows); row += 2) {
-        mix_row(basis, light, row, background);
-        add_moments(cells.at(row), background.data(), white, cells.width(), moments);
+      for (Index k = 0; k < kRowsRead; ++k) {
+        const Index row = clamped(y * kTile + 2 * k, cells.rows);
+        rows[k] = cells.at(row);
+        mix_row(basis, light, row, backgrounds.col(k));
       }
+      take_moments(rows, backgrounds, white, moments);
       describe_tiles(moments, faintest, y, tiles);
     }
   });

@@ -104,8 +104,12 @@ Image trust_from(Image peaks, float least) {
 Scene learn_scene(std::vector<Image> sample, Index rank, float white) {
   const bool shakes = steady(sample);
   const auto frames = static_cast<Index>(sample.size());
-  std::vector<Image> filled = sample;
-  const std::vector<Index> unseen = fill_gaps(filled);
+  const bool has_gaps = std::any_of(sample.begin(), sample.end(), [](const Image& frame) {
+    return std::isnan(frame.values.sum());
+  });
+  std::vector<Image> copy = has_gaps ? sample : std::vector<Image>();
+  std::vector<Image>& filled = has_gaps ? copy : sample;
+  const std::vector<Index> unseen = has_gaps ? fill_gaps(filled) : std::vector<Index>();
   Scene scene;
   scene.probes = spread_probes(sample.front().area());
   const FloatMat values = gathered(filled, scene.probes);
@@ -115,11 +119,16 @@ Scene learn_scene(std::vector<Image> sample, Index rank, float white) {
   // A look recurs more closely once the light is undone, and that needs a first picture.
   Mode mode = densest_looks(filled, Eigen::VectorXf::Ones(frames), tie);
   const FloatMat gains = gains_against(mode, values, scene.probes);
-  std::vector<Image> flattened = filled;
-  for_residuals(filled, {temporal_median(filled)}, gains, white, faintest,
-                [&](Index t, const Residuals& found) {
-                  divide_by_gains(filled[t], found.gain, flattened[t]);
-                });
+  std::vector<Image> flattened(frames);
+  const std::vector median{temporal_median(filled)};
+  in_bands(frames, mode.picture.values.size(), [&](Range band) {
+    GainField field;
+    for (Index t = band.begin; t < band.end; ++t) {
+      field.fit(filled[t], median, gains.col(t), white, faintest);
+      flattened[t] = Image(filled[t].rows, filled[t].cols, filled[t].channels);
+      divide_by_gains(filled[t], field, flattened[t]);
+    }
+  });
   mode = densest_looks(flattened, gains.row(0), tie);
   scene.probe_tolerance =
       (kTolerancePerNoise * gathered(mode.noise, scene.probes)).cwiseMax(faintest);
