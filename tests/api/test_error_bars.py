@@ -53,3 +53,12 @@ def test_equal_values_point_to_svd():
     bought = np.random.default_rng(0).random((80, 60)) < 0.3
     with pytest.warns(UserWarning, match=r"every observed value is 1.*lrcore\.svd"):
         lrcore.complete(as_sparse(np.ones(bought.shape), bought), 2)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_few_gaps_in_one_column_are_ordinary(seed):
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(80, 2)) @ rng.normal(size=(2, 8)) + rng.normal(0, 0.1, (80, 8))
+    X[rng.choice(80, 12, replace=False), 2] = np.nan
+    fit = lrcore.complete(X, method="factor")
+    assert 0.05 < fit.predict(*np.nonzero(np.isnan(X)), return_std=True)[1].mean() < 0.25

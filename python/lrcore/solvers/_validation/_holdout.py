@@ -100,7 +100,9 @@ def hold_out(data: AnyProblem, rng: np.random.Generator) -> Holdout | None:
     by_columns = data.shape[1] >= _MANY_COLUMNS and along_columns > max(along_rows, _SIGNIFICANT)
     structured = _transplant_gaps(data, int(by_columns), rng)
     if len(structured.rows) < min(_FEWEST_STRUCTURED, size / 2):
-        return Holdout(data, cells := scattered(size), None, cells)
+        # A transplant hides up to half as many cells as there are gaps. If so, they are just few.
+        cells, gaps = scattered(size), math.prod(data.shape) - data.count
+        return Holdout(data, cells, cells if 10 * len(structured.rows) >= gaps else None, cells)
     more = scattered(max(size - len(structured.rows), size // 2))
     cells = Cells(*map(np.concatenate, zip(structured, more, strict=True)))
     once = np.unique(cells.rows.astype(np.int64) * data.shape[1] + cells.cols, return_index=True)[1]
