@@ -24,7 +24,7 @@ struct Stream {
     grid.check(frame);
     grid.calibrate(frame);
     grid.reduce(frame, found.cells);
-    if (follower.scene_is_gone()) {
+    if (follower.scene_is_gone(found)) {
       warm_up.clear();
       settled = false;
     }

@@ -66,7 +66,6 @@ void Follower::follow(const Detection& found, float white, Index patience, Scene
       count_still_frames(found, y, reciprocals);
     }
   });
-  masked_ = found.masked_share;
   if (first == 0) absorb_still_regions(found, white, patience, scene);
   if (first == 1) {
     const Image& activity = found.residuals.activity;
@@ -133,9 +132,9 @@ void Follower::absorb_still_regions(const Detection& found, float white, Index p
   }
 }
 
-bool Follower::scene_is_gone() const {
+bool Follower::scene_is_gone(const Detection& last) const {
   // Most of what has changed must stand, or it is a crowd, parts of which pause.
-  return standing_.mean() > std::max(0.5, 0.75 * masked_);
+  return standing_.mean() > std::max(0.5, 0.75 * last.masked_share);
 }
 
 }  // namespace lrcore::detail

@@ -13,7 +13,7 @@ class Follower {
   /// `patience` frames becomes background.
   void follow(const Detection& found, float white, Index patience, Scene& scene);
   /// Whether most of the picture has changed and then stood still, as when the camera is turned.
-  [[nodiscard]] bool scene_is_gone() const;
+  [[nodiscard]] bool scene_is_gone(const Detection& last) const;
 
  private:
   void count_still_frames(const Detection& found, Index y, Floats& work);
@@ -22,7 +22,6 @@ class Follower {
   Image held_;       ///< The residual in luma that each cell has mostly shown of late.
   Image still_;      ///< The frames that showed it under the mask, less those that did not.
   Floats standing_;  ///< For each row, the share of its cells that have stood changed for a while.
-  double masked_ = 0;  ///< The share of the last frame.
   Regions regions_;
   Index turn_ = 0;
 };

@@ -116,10 +116,6 @@ void spread_tiles(const Image& tiles, Index y, Index channel, Index times, float
 }
 
 void repeat_each(const float* values, Index count, Index times, float* out) {
-  if (times == 2) {
-    for (Index i = 0; i < count; ++i) out[2 * i] = out[2 * i + 1] = values[i];
-    return;
-  }
   if (times == 3) {
     for (Index i = 0; i < count; ++i) out[3 * i] = out[3 * i + 1] = out[3 * i + 2] = values[i];
     return;

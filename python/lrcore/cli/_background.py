@@ -48,13 +48,14 @@ def run(arguments: Namespace) -> None:
     videos = ("background.mp4", "foreground.mp4", "mask.mkv" if arguments.lossless else "mask.mp4")
     with contextlib.ExitStack() as stack:
         files = stack.enter_context(output_folder(arguments, (*videos, SHEET), clip.paths))
-        # A stream's length is unknown, so half of this many to all of them are kept.
-        most = clips.sample_size(options.rank) * 3 // 2
+        # A stream's length is unknown, so half of this many to all of them are kept. The live
+        # model needs only the length.
+        live = arguments.patience is not None
+        most = 1 if live else clips.sample_size(options.rank) * 3 // 2
         sample, length = spread_sample(
             shown(clip.frames, "sampling", clip.claimed_length), most, _SAMPLE_BYTES
         )
         require_count("frames", length, clips.FEWEST_FRAMES)
-        live = arguments.patience is not None
         model = _core.BackgroundSubtractor(options) if live else clips.learnt(sample, options)
         del sample
         writers = [
